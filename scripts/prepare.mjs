@@ -1,0 +1,42 @@
+// Installs and builds whatever is missing or stale, so that a fresh clone needs no other step.
+import { spawnSync } from 'node:child_process';
+import { existsSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+
+const BUILD_STAMP = 'dist/.built';
+const TSC = 'node_modules/typescript/bin/tsc';
+
+function modified(path) {
+  if (!existsSync(path)) return 0;
+  const stats = statSync(path);
+  const children = stats.isDirectory() ? readdirSync(path) : [];
+  return Math.max(stats.mtimeMs, ...children.map((child) => modified(join(path, child))));
+}
+
+function run(command, args, options) {
+  // To standard error, since `npm pack` reports its result on standard output.
+  const { status } = spawnSync(command, args, { stdio: ['ignore', 2, 2], ...options });
+  if (status !== 0) process.exit(status ?? 1);
+}
+
+// As npm's own `prepare` step this runs inside an install, and must not start another.
+const mayInstall = !process.argv.includes('--build-only');
+const isInstalled =
+  existsSync(TSC) && modified('node_modules/.package-lock.json') >= modified('package-lock.json');
+if (mayInstall && !isInstalled) {
+  console.error('Installing dependencies...');
+  run('npm', ['ci', '--include=dev', '--no-audit', '--no-fund'], {
+    shell: process.platform === 'win32',
+  });
+}
+
+const sources = ['src', 'migrations', 'tsconfig.json', 'package-lock.json'];
+if (modified(BUILD_STAMP) < Math.max(...sources.map(modified))) {
+  console.error('Building...');
+  rmSync('dist', { recursive: true, force: true });
+  run(process.execPath, [TSC, '--project', '.']);
+  writeFileSync(BUILD_STAMP, '');
+}
