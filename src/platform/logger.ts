@@ -1,0 +1,37 @@
+import pino, { type Logger as PinoLogger } from 'pino';
+import pretty from 'pino-pretty';
+import { DatabaseError } from './database/database-error';
+import { errorCodeOf, OperatorError, Problem } from './errors';
+import { MIB } from './limits';
+
+/** Injection token and type of the process's logger. */
+export abstract class Logger {
+  abstract readonly info: PinoLogger['info'];
+  abstract readonly warn: PinoLogger['warn'];
+  abstract readonly error: PinoLogger['error'];
+}
+
+/** The server logs to standard output; commands keep that for their report. */
+export function createLogger(output: 'stdout' | 'stderr'): Logger {
+  const { fd, isTTY } = process[output];
+  const options = { serializers: { err: describeError } };
+  if (isTTY) {
+    const readable = { destination: fd, sync: true, singleLine: true, ignore: 'pid,hostname' };
+    return pino(options, pretty(readable));
+  }
+  // A reader that stalls costs log lines, not memory.
+  return pino(options, pino.destination({ fd, sync: output === 'stderr', maxLength: 16 * MIB }));
+}
+
+/** Only our own messages are known to be free of secrets; of other errors, keep the frames. */
+export function describeError(error: unknown): object {
+  if (error instanceof Problem || error instanceof OperatorError || error instanceof DatabaseError)
+    return { type: error.constructor.name, message: error.message };
+  if (!(error instanceof Error)) return { type: typeof error };
+  const frames = (error.stack ?? '').replace(error.message, '').split('\n');
+  return {
+    type: error.name,
+    code: errorCodeOf(error),
+    stack: frames.filter((line) => line.startsWith('    at ')).map((line) => line.trim()),
+  };
+}

@@ -1,0 +1,3 @@
+const { cleanUp } = require('./resources');
+
+afterAll(cleanUp);
