@@ -1,0 +1,80 @@
+import { applyDecorators, createParamDecorator } from '@nestjs/common';
+import { RouteConfig } from '@nestjs/platform-fastify';
+import { ApiBearerAuth, ApiOperation } from '@nestjs/swagger';
+import type { FastifyRequest } from 'fastify';
+import type { ClientOrigin, Operation } from '../audit/audit-event';
+import type { Caller, ClientCaller, Scope } from './caller';
+
+export type UserRole = 'any' | 'self' | 'admin';
+
+export interface Permission {
+  open?: true;
+  /** Admits API clients with this scope. */
+  scope?: Scope | 'any';
+  /** Admits only clients of this namespace. */
+  namespace?: string;
+  /** Admits logged-in users. `self` is the user whose id is in the path. */
+  users?: UserRole[];
+  /** The operation under which a refusal enters the audit trail. */
+  audit?: Operation;
+}
+
+declare module 'fastify' {
+  interface FastifyContextConfig {
+    permission?: Permission;
+  }
+  interface FastifyRequest {
+    permission?: Permission;
+    caller?: Caller;
+  }
+}
+
+/** Declares who may call a route. Without it, nobody may. */
+export function Permit(summary: string, permission: Permission): MethodDecorator {
+  return applyDecorators(
+    RouteConfig({ permission }),
+    ApiOperation({ summary, description: `Open to ${describePermission(permission)}.` }),
+    ...(permission.open ? [] : [ApiBearerAuth()]),
+  );
+}
+
+const ROLE_WORDS = { any: 'a logged-in user', self: 'the user concerned', admin: 'an admin' };
+
+export function describePermission({ open, scope, namespace, users = [] }: Permission): string {
+  if (open) return 'anyone';
+  const client = scope === 'any' ? 'any client' : `a client with the scope "${scope}"`;
+  const clients = scope ? [namespace ? `${client} in the namespace "${namespace}"` : client] : [];
+  return [...users.map((role) => ROLE_WORDS[role]), ...clients].join(' or ') || 'nobody';
+}
+
+export function isPermitted(permission: Permission, caller: Caller, userId?: string): boolean {
+  const { scope, namespace, users = [] } = permission;
+  if (caller.kind === 'user')
+    return users.some(
+      (role) => role === 'any' || (role === 'admin' ? caller.isAdmin : userId === caller.id),
+    );
+  if (scope === undefined || (namespace ?? caller.namespace) !== caller.namespace) return false;
+  return scope === 'any' || caller.scopes.includes(scope);
+}
+
+/** The user id in the path, where `me` stands for the caller's own. */
+export function userIdIn({ params, caller }: FastifyRequest): string | undefined {
+  const { id = 'me' } = params as { id?: string };
+  if (id !== 'me') return id;
+  return caller?.kind === 'user' ? caller.id : undefined;
+}
+
+export function originOf({ caller, id }: FastifyRequest): ClientOrigin {
+  const { name, namespace } = caller as ClientCaller;
+  return { client: name, namespace, requestId: id };
+}
+
+export function requestParameter(
+  pick: (request: FastifyRequest) => unknown,
+): () => ParameterDecorator {
+  return createParamDecorator((_: unknown, context) => pick(context.getArgByIndex(0)));
+}
+
+export const CallerOf = requestParameter(({ caller }) => caller);
+
+export const OriginOf = requestParameter(originOf);

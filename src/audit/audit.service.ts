@@ -1,0 +1,99 @@
+import { Injectable } from '@nestjs/common';
+import type { SelectQueryBuilder } from 'typeorm';
+import { parseCipherId } from '../crypto/cipher-id';
+import { Keyring } from '../keyring/keyring';
+import { KeysDatabase } from '../platform/database/database';
+import type { Session } from '../platform/database/session';
+import { badCursor, type Page, pageSize } from '../platform/http/page';
+import { parseTime } from '../platform/time';
+import type { ClientOrigin } from './audit-event';
+import { toAuditItem } from './audit-line';
+import type { AuditItem, AuditQuery, UserEventRequest } from './audit.dto';
+import { AUDIT_ENTRY, type AuditEntry } from './audit.entities';
+import { SharedCommit } from './shared-commit';
+
+type Position = Pick<AuditEntry, 'occurredAt' | 'chainId' | 'seq'>;
+
+/** How many entries one page may look through for filters that have no index. */
+const SCAN_WINDOW = 100_000;
+
+/** The trail as clients use it. */
+@Injectable()
+export class AuditService {
+  constructor(
+    private readonly database: KeysDatabase,
+    private readonly keyring: Keyring,
+    private readonly commit: SharedCommit,
+  ) {}
+
+  recordUserEvent(origin: ClientOrigin, { subject, ...event }: UserEventRequest): Promise<void> {
+    const subjectHash = subject ? this.keyring.hashSubject(origin.namespace, subject) : null;
+    return this.commit.append([{ origin, ...event, subjectHash }]);
+  }
+
+  /** Newest first. */
+  search(namespace: string, query: AuditQuery): Promise<Page<AuditItem>> {
+    const limit = pageSize(query);
+    const { client, operation } = query;
+    return this.database.run(async (session) => {
+      const candidates = this.indexedCandidates(session, namespace, query);
+      const edge = (client ?? operation) && (await windowEdge(candidates.clone()));
+      if (edge) candidates.andWhere('entry.occurredAt >= :edge', { edge });
+      if (client) candidates.andWhere('entry.client = :client', { client });
+      if (operation)
+        candidates.andWhere('entry.operation IN (:...names)', { names: operation.split(',') });
+      const entries = await candidates.limit(limit + 1).getMany();
+      const windowEnd = edge ? { occurredAt: edge, chainId: Buffer.alloc(8), seq: 0 } : undefined;
+      const next = entries.length > limit ? entries[limit - 1] : windowEnd;
+      return {
+        items: entries.slice(0, limit).map(toAuditItem),
+        nextCursor: next ? formatCursor(next) : null,
+      };
+    });
+  }
+
+  private indexedCandidates(
+    session: Session,
+    namespace: string,
+    { cipherId, subject, from, to, cursor }: AuditQuery,
+  ): SelectQueryBuilder<AuditEntry> {
+    // COALESCE keeps the planner off the namespace index when a narrower one applies.
+    const column = (cipherId ?? subject) ? "COALESCE(entry.namespace, '')" : 'entry.namespace';
+    const builder = session.manager
+      .createQueryBuilder<AuditEntry>(AUDIT_ENTRY, 'entry')
+      .where(`${column} = :namespace`, { namespace })
+      .orderBy({ 'entry.occurredAt': 'DESC', 'entry.chainId': 'DESC', 'entry.seq': 'DESC' });
+    if (cipherId !== undefined) {
+      const id = parseCipherId(cipherId, namespace) ?? Buffer.of(0);
+      builder.andWhere('entry.cipherId = :id', { id });
+    }
+    if (subject) {
+      const hash = this.keyring.hashSubject(namespace, subject);
+      builder.andWhere('entry.subjectHash = :hash', { hash });
+    }
+    if (from) builder.andWhere('entry.occurredAt >= :from', { from: parseTime(from) });
+    if (to) builder.andWhere('entry.occurredAt < :to', { to: parseTime(to) });
+    if (cursor)
+      builder.andWhere(
+        `entry.occurredAt <= :occurredAt AND (entry.occurredAt < :occurredAt
+          OR entry.chainId < :chainId OR (entry.chainId = :chainId AND entry.seq < :seq))`,
+        parseCursor(cursor),
+      );
+    return builder;
+  }
+}
+
+async function windowEdge(candidates: SelectQueryBuilder<AuditEntry>): Promise<number | undefined> {
+  const edge = candidates.select('entry.occurredAt', 'time').offset(SCAN_WINDOW).limit(1);
+  return (await edge.getRawOne<{ time: number }>())?.time;
+}
+
+function formatCursor({ occurredAt, chainId, seq }: Position): string {
+  return `${occurredAt}.${chainId.toString('hex')}.${seq}`;
+}
+
+function parseCursor(cursor: string): Position {
+  const [, time, chain, seq] = /^(\d{1,15})\.([0-9a-f]{16})\.(\d{1,15})$/.exec(cursor) ?? [];
+  if (chain === undefined) throw badCursor();
+  return { occurredAt: Number(time), chainId: Buffer.from(chain, 'hex'), seq: Number(seq) };
+}

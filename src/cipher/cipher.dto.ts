@@ -1,0 +1,139 @@
+import { ApiProperty } from '@nestjs/swagger';
+import { Attributed, SubjectField } from '../audit/audit.dto';
+import type { ErrorCode } from '../platform/errors';
+import { Choice, Field, Integer, List, Rule, Text } from '../platform/http/fields';
+import { LIMITS } from '../platform/limits';
+
+export type Encoding = 'utf8' | 'base64';
+export type CipherId = string | number;
+
+const HUNDRED_YEARS_IN_SECONDS = 100 * 366 * 24 * 3600;
+const CIPHER_ID_SCHEMA = { oneOf: [{ type: 'string' }, { type: 'integer' }] };
+
+// A larger number has already lost digits, and would name another key.
+const isCipherId = (id: unknown) =>
+  typeof id === 'string' || (Number.isSafeInteger(id) && (id as number) >= 0);
+const CIPHER_ID_FORM = 'a string, or for an imported key a whole number below 2^53';
+
+const AadField = () =>
+  Text('Context that the value is bound to; needed again to decrypt, and never stored', {
+    optional: true,
+    maxBytes: LIMITS.aadBytes,
+    example: 'users/7/name',
+  });
+
+const EncodingField = () =>
+  Choice('How `data` is written; `utf8` by default', ['utf8', 'base64'], { optional: true });
+
+export class EncryptRequest {
+  @Text('The value, up to 1 MiB', { example: '朱晔' })
+  data!: string;
+
+  @AadField()
+  aad?: string;
+
+  @EncodingField()
+  encoding?: Encoding;
+
+  @SubjectField('Whose value this is, so that `/shred` can erase all of theirs')
+  subject?: string;
+
+  @Integer('Seconds until the key expires', 1, HUNDRED_YEARS_IN_SECONDS, { optional: true })
+  ttlSeconds?: number;
+}
+
+export class DecryptRequest extends Attributed {
+  @Field('From `/encrypt`', {}, CIPHER_ID_SCHEMA, Rule(`must be ${CIPHER_ID_FORM}`, isCipherId))
+  cipherId!: CipherId;
+
+  @Text('From `/encrypt`')
+  cipherText!: string;
+
+  @AadField()
+  aad?: string;
+
+  @EncodingField()
+  encoding?: Encoding;
+}
+
+export class EncryptBatchRequest {
+  @List('Values to encrypt, all or none', EncryptRequest)
+  items!: EncryptRequest[];
+}
+
+export class DecryptBatchRequest {
+  @List('Values to decrypt; each succeeds or fails on its own', DecryptRequest)
+  items!: DecryptRequest[];
+}
+
+export class ShredRequest extends Attributed {
+  @List(
+    'Keys to destroy; give this or `subject`',
+    String,
+    { optional: true },
+    Rule(`must each be ${CIPHER_ID_FORM}`, (ids: unknown[]) => ids.every(isCipherId)),
+  )
+  cipherIds?: CipherId[];
+
+  @SubjectField('Destroys every key of this subject')
+  subject?: string;
+}
+
+export class BlindIndexRequest {
+  @Text('Names the index; equal values hash apart in different ones', {
+    nonEmpty: true,
+    maxCharacters: 128,
+    example: 'customers.email',
+  })
+  index!: string;
+
+  @List(
+    'Values to hash, exactly as given',
+    String,
+    {},
+    Rule('must each be a well-formed string', (values: unknown[]) =>
+      values.every((value) => typeof value === 'string' && value.isWellFormed()),
+    ),
+    Rule(
+      `must each have at most ${LIMITS.valueBytes} bytes`,
+      (values: string[]) => values.every((value) => Buffer.byteLength(value) <= LIMITS.valueBytes),
+      { code: 'too_large' },
+    ),
+  )
+  values!: string[];
+}
+
+export class Encrypted {
+  @ApiProperty() cipherId!: string;
+  @ApiProperty({ description: 'Base64 of ciphertext and tag' }) cipherText!: string;
+}
+
+export class Decrypted {
+  @ApiProperty() data!: string;
+}
+
+export class EncryptedBatch {
+  @ApiProperty({ type: [Encrypted] }) results!: Encrypted[];
+}
+
+export class ItemError {
+  @ApiProperty({ type: String }) code!: ErrorCode;
+  @ApiProperty() detail!: string;
+}
+
+export class DecryptedItem {
+  @ApiProperty({ required: false }) data?: string;
+  @ApiProperty({ required: false }) error?: ItemError;
+}
+
+export class DecryptedBatch {
+  @ApiProperty({ type: [DecryptedItem] }) results!: DecryptedItem[];
+}
+
+export class Shredded {
+  @ApiProperty({ description: 'Keys that this call destroyed' }) shredded!: number;
+}
+
+export class BlindIndexes {
+  @ApiProperty({ type: [String], description: '64 hex digits per value' }) results!: string[];
+}

@@ -1,0 +1,97 @@
+import { Injectable } from '@nestjs/common';
+import type { AuditEvent, ClientOrigin } from '../audit/audit-event';
+import { SharedCommit } from '../audit/shared-commit';
+import { formatCipherId, newCipherId, parseCipherId } from '../crypto/cipher-id';
+import { newRecordKey, openValue, sealValue } from '../crypto/record-key';
+import { Keyring } from '../keyring/keyring';
+import { Problem } from '../platform/errors';
+import { Logger } from '../platform/logger';
+import type { BlindIndexRequest, DecryptRequest, Encrypted, EncryptRequest } from './cipher.dto';
+import { type FoundKey, KeyStore, type NewKey } from './key-store';
+import { readCipherText, readValue, writeValue } from './payload';
+
+/** Matches no row. */
+const NO_ID = Buffer.of(0);
+
+@Injectable()
+export class CipherService {
+  constructor(
+    private readonly keys: KeyStore,
+    private readonly keyring: Keyring,
+    private readonly commit: SharedCommit,
+    private readonly logger: Logger,
+  ) {}
+
+  async encrypt(
+    origin: ClientOrigin,
+    items: EncryptRequest[],
+    dataField = (index: number) => `items[${index}].data`,
+  ): Promise<Encrypted[]> {
+    const { namespace } = origin;
+    const keys: NewKey[] = [];
+    const events: AuditEvent[] = [];
+    const results = items.map((item, index) => {
+      const { aad = '', subject, ttlSeconds } = item;
+      const [id, key] = [newCipherId(), newRecordKey()];
+      const sealed = sealValue(key, readValue(item, dataField(index)), Buffer.from(aad));
+      const subjectHash = subject ? this.keyring.hashSubject(namespace, subject) : null;
+      const expiresAt = ttlSeconds ? Date.now() + ttlSeconds * 1000 : null;
+      keys.push({ id, key, namespace, subjectHash, expiresAt });
+      events.push({ origin, operation: 'encrypt', outcome: 'ok', cipherId: id, subjectHash });
+      return { cipherId: formatCipherId(id), cipherText: sealed.toString('base64') };
+    });
+    await this.keys.add(keys, events);
+    return results;
+  }
+
+  /** Answers each item with its value or its refusal, and only after all are on record. */
+  async decrypt(origin: ClientOrigin, items: DecryptRequest[]): Promise<(string | Problem)[]> {
+    const ids = items.map(({ cipherId }) => parseCipherId(String(cipherId), origin.namespace));
+    const found = await this.keys.find(ids.map((id) => id ?? NO_ID));
+    const events: AuditEvent[] = [];
+    const results = items.map((item, index) => {
+      const own = found[index]?.row.namespace === origin.namespace ? found[index] : undefined;
+      const result = recordable(() => this.open(origin, item, own));
+      events.push({
+        origin,
+        operation: 'decrypt',
+        outcome: result instanceof Problem ? result.code : 'ok',
+        actor: item.actor,
+        reason: item.reason,
+        cipherId: ids[index],
+        subjectHash: own?.row.subjectHash,
+      });
+      return result;
+    });
+    await this.commit.append(events);
+    return results;
+  }
+
+  async blindIndex(origin: ClientOrigin, { index, values }: BlindIndexRequest): Promise<string[]> {
+    await this.commit.append([{ origin, operation: 'blind-index', outcome: 'ok', target: index }]);
+    return values.map((value) => this.keyring.blindIndex(origin.namespace, index, value));
+  }
+
+  private open({ requestId }: ClientOrigin, item: DecryptRequest, found?: FoundKey): string {
+    const sealed = readCipherText(item.cipherText);
+    if (!found) throw new Problem('key_not_found', 'No key has this id', { field: 'cipherId' });
+    const { row, key } = found;
+    if (row.destroyedAt !== null || (key && (row.expiresAt ?? Infinity) <= Date.now()))
+      throw new Problem('key_destroyed', 'The key was shredded or has expired');
+    if (!key) this.logger.error({ requestId, cipherId: formatCipherId(row.id) }, 'damaged key row');
+    const value = key && openValue(key, sealed, Buffer.from(item.aad ?? ''));
+    if (!value)
+      throw new Problem('decryption_failed', 'The ciphertext, the AAD and the key do not match');
+    return writeValue(value, item.encoding);
+  }
+}
+
+function recordable(open: () => string): string | Problem {
+  try {
+    return open();
+  } catch (error) {
+    if (!(error instanceof Problem)) throw error;
+    error.recorded = true;
+    return error;
+  }
+}

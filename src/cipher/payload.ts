@@ -1,0 +1,47 @@
+import { isUtf8 } from 'node:buffer';
+import { TAG_BYTES } from '../crypto/aes-gcm';
+import { decodeBase64 } from '../crypto/base64';
+import { invalid, tooLarge } from '../platform/errors';
+import { LIMITS } from '../platform/limits';
+import type { Encoding, EncryptRequest } from './cipher.dto';
+
+// Between the text of requests and answers and the bytes that are encrypted.
+
+const NOT_BASE64 = 'must be standard Base64, with padding and without white space';
+const TOO_LONG = `may hold at most ${LIMITS.valueBytes} bytes`;
+/** The id, the field names and the punctuation of one item of a decrypt batch. */
+const DECRYPT_ITEM_OVERHEAD = 128;
+
+export function readValue({ data, encoding }: EncryptRequest, field: string): Buffer {
+  const value = encoding === 'base64' ? decodeBase64(data) : Buffer.from(data);
+  if (!value) throw invalid(field, NOT_BASE64);
+  if (value.length > LIMITS.valueBytes) throw tooLarge(field, TOO_LONG);
+  return value;
+}
+
+export function writeValue(value: Buffer, encoding: Encoding = 'utf8'): string {
+  if (encoding === 'utf8' && !isUtf8(value))
+    throw invalid('encoding', 'must be "base64" for this value, which is binary');
+  return value.toString(encoding);
+}
+
+export function readCipherText(cipherText: string): Buffer {
+  const sealed = decodeBase64(cipherText);
+  if (!sealed) throw invalid('cipherText', NOT_BASE64);
+  if (sealed.length > LIMITS.valueBytes + TAG_BYTES) throw tooLarge('cipherText', TOO_LONG);
+  return sealed;
+}
+
+/** Base64 grows by a third, so a batch that fits on the way in may not fit on the way back. */
+export function assertBatchCanReturn(items: EncryptRequest[]): void {
+  let bytes = 0;
+  for (const { data, encoding, aad = '' } of items) {
+    const cipherText = 4 * Math.ceil((Buffer.byteLength(data, encoding) + TAG_BYTES) / 3);
+    bytes += cipherText + Buffer.byteLength(JSON.stringify(aad)) + DECRYPT_ITEM_OVERHEAD;
+  }
+  if (bytes > LIMITS.bodyBytes)
+    throw tooLarge(
+      'items',
+      `would need more than ${LIMITS.bodyBytes} bytes to decrypt; split them`,
+    );
+}
