@@ -1,0 +1,100 @@
+import type { FieldkeyErrorCode } from './errors';
+
+export interface ClientOptions {
+  /** Such as `https://fieldkey.internal:3000`. */
+  url: string;
+  token: string;
+  /** For one attempt, from connecting to the last byte. Default 20,000. */
+  timeoutMs?: number;
+  /** Further attempts after a 429, a 503, a timeout or a lost connection. Default 3. */
+  retries?: number;
+  /** A longer `Retry-After` ends the call instead. Default 10,000. */
+  maxRetryDelayMs?: number;
+  /** Connections kept open. Default 64. */
+  maxConnections?: number;
+  /** PEM texts: the CA to trust, and this client's certificate and key. */
+  tls?: {
+    ca?: string | Uint8Array;
+    cert?: string | Uint8Array;
+    key?: string | Uint8Array;
+    servername?: string;
+  };
+}
+
+export interface CallOptions {
+  /** Appears in the service's log and audit trail: up to 64 letters, digits, `.`, `_` or `-`. */
+  requestId?: string;
+  signal?: AbortSignal;
+}
+
+export type Encoding = 'utf8' | 'base64';
+
+/** A number only for an imported key. */
+export type CipherId = string | number;
+
+export interface Attribution {
+  actor?: string;
+  reason?: string;
+}
+
+export interface EncryptInput {
+  data: string;
+  aad?: string;
+  encoding?: Encoding;
+  subject?: string;
+  ttlSeconds?: number;
+}
+
+export interface Encrypted {
+  cipherId: string;
+  cipherText: string;
+}
+
+export interface DecryptInput extends Attribution {
+  cipherId: CipherId;
+  cipherText: string;
+  aad?: string;
+  encoding?: Encoding;
+}
+
+export type DecryptResult =
+  | { data: string; error?: undefined }
+  | { data?: undefined; error: { code: FieldkeyErrorCode; detail: string } };
+
+export type ShredInput = Attribution &
+  ({ cipherIds: CipherId[]; subject?: undefined } | { subject: string; cipherIds?: undefined });
+
+export interface AuditFilter {
+  cipherId?: CipherId;
+  subject?: string;
+  client?: string;
+  /** One operation, or several separated by commas. */
+  operation?: string;
+  from?: string;
+  to?: string;
+  cursor?: string;
+  limit?: number;
+}
+
+export interface AuditEntry {
+  time: string;
+  client: string;
+  actor: string | null;
+  reason: string | null;
+  operation: string;
+  cipherId: string | null;
+  target: string | null;
+  outcome: string;
+  requestId: string;
+}
+
+export interface AuditPage {
+  items: AuditEntry[];
+  nextCursor: string | null;
+}
+
+export interface Identity {
+  client: string;
+  namespace: string;
+  scopes: string[];
+}
