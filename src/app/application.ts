@@ -1,0 +1,52 @@
+import type { DynamicModule, INestApplicationContext, Type, Abstract } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import { SharedCommit } from '../audit/shared-commit';
+import { CipherConnection } from '../gateway/cipher-connection';
+import type { Settings } from '../platform/config/settings';
+import type { Logger } from '../platform/logger';
+import { AppModule } from './app.module';
+import { type Locations, Stores } from './stores';
+
+/** Nest neither logs nor exits by itself: errors reach the command line as one line. */
+export const QUIET = { logger: false, abortOnError: false } as const;
+
+type CreateContext<Context> = (module: DynamicModule) => Promise<Context>;
+
+/** The services over open stores, as both the server and the commands use them. */
+export class Application<Context extends INestApplicationContext = INestApplicationContext> {
+  private constructor(
+    readonly nest: Context,
+    readonly stores: Stores,
+  ) {}
+
+  static open(settings: Settings, logger: Logger, locations: Locations): Promise<Application> {
+    return this.openAs(settings, logger, locations, (module) =>
+      NestFactory.createApplicationContext(module, QUIET),
+    );
+  }
+
+  static async openAs<Context extends INestApplicationContext>(
+    settings: Settings,
+    logger: Logger,
+    locations: Locations,
+    createContext: CreateContext<Context>,
+  ): Promise<Application<Context>> {
+    const stores = await Stores.open(settings, logger, locations);
+    try {
+      return new Application(await createContext(AppModule.of(settings, logger, stores)), stores);
+    } catch (error) {
+      await stores.close();
+      throw error;
+    }
+  }
+
+  get<Service>(service: Type<Service> | Abstract<Service>): Service {
+    return this.nest.get(service, { strict: false });
+  }
+
+  async close(): Promise<void> {
+    if (this.stores.keys) await this.get(SharedCommit).close();
+    else this.get(CipherConnection).close();
+    await this.stores.close();
+  }
+}

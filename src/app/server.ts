@@ -1,0 +1,119 @@
+import { NestFactory } from '@nestjs/core';
+import type { NestFastifyApplication } from '@nestjs/platform-fastify';
+import type { FastifyInstance, FastifyRequest } from 'fastify';
+import type { Server as HttpsServer } from 'node:https';
+import type { AddressInfo } from 'node:net';
+import { describeCaller } from '../access/caller';
+import { Guard } from '../access/guard';
+import { CipherConnection } from '../gateway/cipher-connection';
+import { ServiceSecrets } from '../login/service-secrets';
+import { Chores } from '../platform/chores';
+import type { Settings } from '../platform/config/settings';
+import { errorCodeOf, isProblem, OperatorError } from '../platform/errors';
+import { createAdapter } from '../platform/http/adapter';
+import { BodyReader } from '../platform/http/body-reader';
+import { observeRequests } from '../platform/http/observe';
+import { ProblemFilter } from '../platform/http/problem-filter';
+import { reloadListenerTls } from '../platform/http/tls';
+import { DtoPipe } from '../platform/http/validation';
+import { KIB, LIMITS } from '../platform/limits';
+import type { Logger } from '../platform/logger';
+import { Metrics } from '../platform/metrics';
+import { SECOND } from '../platform/time';
+import { ApiDescription } from './api-description';
+import { Application, QUIET } from './application';
+import type { Locations } from './stores';
+
+const DRAIN_MS = 20 * SECOND;
+
+/** The application behind HTTP. */
+export class Server {
+  private constructor(
+    readonly app: Application<NestFastifyApplication>,
+    private readonly fastify: FastifyInstance,
+    private readonly settings: Settings,
+  ) {}
+
+  static async start(settings: Settings, logger: Logger, locations: Locations): Promise<Server> {
+    const adapter = createAdapter(settings);
+    const app = await Application.openAs(settings, logger, locations, (module) =>
+      NestFactory.create<NestFastifyApplication>(module, adapter, { ...QUIET, bodyParser: false }),
+    );
+    const server = new Server(app, adapter.getInstance<FastifyInstance>(), settings);
+    try {
+      server.installPipeline(logger);
+      await server.checkCipherSide();
+      await server.listen();
+    } catch (error) {
+      await app.close();
+      throw error;
+    }
+    app.get(Chores).start();
+    return server;
+  }
+
+  get url(): string {
+    const { address, port } = this.fastify.server.address() as AddressInfo;
+    const host = address.includes(':') ? `[${address}]` : address;
+    return `${this.settings.tls.certFile ? 'https' : 'http'}://${host}:${port}`;
+  }
+
+  reloadCredentials(): void {
+    reloadListenerTls(this.fastify.server as HttpsServer, this.settings);
+    if (!this.app.stores.keys) this.app.get(CipherConnection).reload();
+  }
+
+  /** Takes no new connections, answers the requests under way, then closes the stores. */
+  async stop(): Promise<void> {
+    const { server } = this.fastify;
+    const closeIdle = setInterval(() => server.closeIdleConnections(), 100);
+    const giveUp = setTimeout(() => server.closeAllConnections(), DRAIN_MS);
+    await Promise.all([this.fastify.close(), this.app.get(Chores).stop()]);
+    clearInterval(closeIdle);
+    clearTimeout(giveUp);
+    await this.app.close();
+  }
+
+  private installPipeline(logger: Logger): void {
+    const { app, fastify, settings } = this;
+    const [guard, metrics] = [app.get(Guard), app.get(Metrics)];
+    const callerOf = ({ caller }: FastifyRequest) => caller && describeCaller(caller);
+    guard.install(fastify);
+    new BodyReader().install(fastify, bodyLimitOf);
+    observeRequests(fastify, { settings, logger, metrics, callerOf });
+    metrics.watchProcess();
+    app.nest.useGlobalPipes(new DtoPipe());
+    app.nest.useGlobalFilters(new ProblemFilter(logger, guard.recordRefusal.bind(guard)));
+    app.get(ApiDescription).generate(app.nest);
+  }
+
+  /** A wrong token or key store stops the start. A cipher service that is away does not. */
+  private async checkCipherSide(): Promise<void> {
+    const { app } = this;
+    if (!app.stores.users) return;
+    try {
+      if (!app.stores.keys) await app.get(CipherConnection).call((client) => client.whoami());
+      await app.get(ServiceSecrets).preload();
+    } catch (error) {
+      if (!isProblem(error, 'unavailable')) throw error;
+    }
+  }
+
+  private async listen(): Promise<void> {
+    const { host, port } = this.settings;
+    await this.app.nest.init();
+    await this.fastify.listen({ host, port }).catch((error: unknown) => {
+      const code = errorCodeOf(error);
+      throw new OperatorError(
+        code === 'EADDRINUSE'
+          ? `port ${port} on ${host} is already in use; stop what uses it, or set FIELDKEY_PORT to another`
+          : `cannot listen on ${host} port ${port} (${code}); check FIELDKEY_HOST and FIELDKEY_PORT`,
+      );
+    });
+  }
+}
+
+// Only the cipher routes carry large bodies, so no stranger and no mere user can fill the budget.
+function bodyLimitOf({ permission }: FastifyRequest): number {
+  return permission?.open || permission?.users ? 16 * KIB : LIMITS.bodyBytes;
+}

@@ -1,0 +1,66 @@
+import { type Command, Option } from 'commander';
+import { Accounts } from '../login/accounts';
+import { Admins } from '../login/admins';
+import type { Account } from '../login/login.entities';
+import { formatTime } from '../platform/time';
+import { jsonOption, report, type ReportOptions, table } from './output';
+import { promptForPassword, readPasswordFromStdin } from './password-prompt';
+import { run, userSide } from './run';
+
+interface CreateOptions extends ReportOptions {
+  passwordStdin?: boolean;
+  promote?: boolean;
+}
+
+export function addAdminCommands(program: Command): void {
+  const admin = program.command('admin').description('manage admins of the user service');
+
+  admin
+    .command('create <username>')
+    .description('make an admin; asks for the password')
+    .option('--password-stdin', 'read the password from standard input')
+    .addOption(
+      new Option('--promote', 'give the role to an existing user').conflicts('passwordStdin'),
+    )
+    .addOption(jsonOption())
+    .action((username: string, options: CreateOptions) =>
+      run(
+        { operation: 'admin.create', locations: userSide(), mayCreate: true },
+        async ({ app, origin }) => {
+          const askPassword = options.passwordStdin ? readPasswordFromStdin : promptForPassword;
+          const account = options.promote
+            ? await app.get(Admins).promote(username, origin)
+            : await app.get(Admins).create(username, askPassword, origin);
+          report(options, describe(account), `${account.username} is now an admin.`);
+        },
+      ),
+    );
+
+  admin
+    .command('list')
+    .description('show all admins')
+    .addOption(jsonOption())
+    .action((options: ReportOptions) =>
+      run({ operation: 'admin.list', locations: userSide() }, async ({ app, record }) => {
+        await record();
+        const admins = (await app.get(Accounts).admins()).map(describe);
+        const rows = admins.map(({ id, createdAt, username }) => [id, createdAt, username]);
+        report(options, admins, table([['ID', 'CREATED', 'USERNAME'], ...rows]));
+      }),
+    );
+
+  admin
+    .command('remove <username>')
+    .description('take the role away and end their sessions; the account stays')
+    .addOption(jsonOption())
+    .action((username: string, options: ReportOptions) =>
+      run({ operation: 'admin.remove', locations: userSide() }, async ({ app, origin }) => {
+        const account = await app.get(Admins).remove(username, origin);
+        report(options, describe(account), `${account.username} is no longer an admin.`);
+      }),
+    );
+}
+
+function describe({ id, username, createdAt }: Account) {
+  return { id, username, createdAt: formatTime(createdAt) };
+}

@@ -1,0 +1,115 @@
+import type { Command } from 'commander';
+import { formatAuditLine } from '../audit/audit-line';
+import { findHeads, type Link } from '../audit/chain';
+import { TrailPruner } from '../audit/trail-pruner';
+import { describeFault, TrailReader } from '../audit/trail-reader';
+import { OperatorError } from '../platform/errors';
+import { readLines } from '../platform/input-file';
+import { formatTime } from '../platform/time';
+import { jsonOption, note, report, type ReportOptions, stream, time } from './output';
+import { describeReplay, replay } from './replay';
+import { cipherSide, existingSides, run } from './run';
+
+interface VerifyOptions extends ReportOptions {
+  head?: string[];
+  heads?: string[];
+}
+
+export function addAuditCommands(program: Command): void {
+  const audit = program.command('audit').description('check, export and prune the audit trail');
+
+  audit
+    .command('verify')
+    .description('name the first edited, removed or reordered entry of each chain')
+    .option('--head <head...>', 'chain heads from the log, to expose a cut tail or a removed chain')
+    .option('--heads <file...>', 'log files to take chain heads from')
+    .addOption(jsonOption())
+    .action(async (options: VerifyOptions) => {
+      const heads = await collectHeads(options);
+      await run({ operation: 'audit.verify', locations: cipherSide() }, async ({ app, record }) => {
+        const verdict = await app.get(TrailReader).verify(heads);
+        const { entries, chains, faults } = verdict;
+        report(
+          options,
+          { ok: faults.length === 0, ...verdict, heads: heads.length },
+          ...faults.map((fault) => `Tampered: ${describeFault(fault)}.`),
+          `Checked ${entries} entries in ${chains} chains against ${heads.length} heads.`,
+          heads.length === 0 && 'Without --heads, a cut tail or a removed chain goes unseen.',
+        );
+        if (faults.length > 0)
+          throw new OperatorError(
+            'the audit trail was tampered with; keep a copy and compare it with a backup',
+          );
+        await record();
+      });
+    });
+
+  audit
+    .command('export')
+    .description('write the trail as JSON Lines, chain by chain')
+    .option('--from <time>', 'only entries at or after this time', time)
+    .option('--json', 'changes nothing: the export is always JSON Lines')
+    .action(({ from = -Infinity }: { from?: number }) =>
+      run({ operation: 'audit.export', locations: cipherSide() }, async ({ app, record }) => {
+        // A failing store is when the export is needed most, to carry erasures over a restore.
+        await record().catch(() =>
+          note('Warning: this export could not be recorded in the trail.'),
+        );
+        await stream(exportLines(app.get(TrailReader), from));
+      }),
+    );
+
+  audit
+    .command('prune')
+    .description('remove old entries and keep the rest verifiable')
+    .requiredOption('--before <time>', 'remove entries before this date or time', time)
+    .addOption(jsonOption())
+    .action((options: ReportOptions & { before: number }) =>
+      run({ operation: 'audit.prune', locations: cipherSide() }, async ({ app, record }) => {
+        // Never past this moment, so that the record of the pruning stays.
+        const before = Math.min(options.before, Date.now());
+        await record(`before ${formatTime(before)}`);
+        const pruned = await app.get(TrailPruner).prune(before);
+        report(options, { pruned }, `Removed ${pruned} entries from before ${formatTime(before)}.`);
+      }),
+    );
+
+  audit
+    .command('replay <export>')
+    .description('apply the erasures in an export to a store restored from before them')
+    .addOption(jsonOption())
+    .action((path: string, options: ReportOptions) =>
+      run({ operation: 'audit.replay', locations: existingSides() }, async (context) => {
+        const result = await replay(context, path);
+        report(options, result, describeReplay(result));
+      }),
+    );
+}
+
+async function* exportLines(reader: TrailReader, from: number): AsyncGenerator<string> {
+  for await (const chainId of reader.chains())
+    for await (const page of reader.pages(chainId))
+      yield page
+        .filter(({ entry }) => entry.occurredAt >= from)
+        .map(({ entry, previousMac }) => formatAuditLine(entry, previousMac))
+        .join('');
+}
+
+/** Keeps each chain's latest head, which vouches for all before it. */
+async function collectHeads({ head = [], heads = [] }: VerifyOptions): Promise<Link[]> {
+  const latest = new Map<string, Link>();
+  const collect = async (source: string, lines: AsyncIterable<string> | string[]) => {
+    let count = 0;
+    for await (const line of lines)
+      for (const link of findHeads(line)) {
+        count += 1;
+        const chain = link.chainId.toString('hex');
+        if (link.seq >= (latest.get(chain)?.seq ?? 0)) latest.set(chain, link);
+      }
+    if (count === 0)
+      throw new OperatorError(`${source} holds no chain head; the log gives them as "auditHead"`);
+  };
+  for (const text of head) await collect('--head', [text]);
+  for (const path of heads) await collect(path, readLines(path));
+  return [...latest.values()];
+}

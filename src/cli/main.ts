@@ -1,0 +1,31 @@
+#!/usr/bin/env node
+import 'reflect-metadata';
+import { Command } from 'commander';
+import { VERSION } from '../platform/package';
+import { addAdminCommands } from './admin';
+import { addAuditCommands } from './audit';
+import { addBackupCommands } from './backup';
+import { addClientCommands } from './client';
+import { addKeysCommands } from './keys';
+import { addMigrateCommand } from './migrate';
+import { explainFailure } from './output';
+import { addRootCommands } from './root';
+import { addServeCommand } from './serve';
+
+const program = new Command('fieldkey')
+  .description('Field encryption with one key per value. Settings come from FIELDKEY_* variables.')
+  .version(VERSION);
+
+addServeCommand(program);
+addMigrateCommand(program);
+addClientCommands(program);
+addAdminCommands(program);
+addKeysCommands(program);
+addRootCommands(program);
+addAuditCommands(program);
+addBackupCommands(program);
+
+program.parseAsync().catch((error: unknown) => {
+  process.stderr.write(`fieldkey: ${explainFailure(error)}\n`);
+  process.exitCode = 1;
+});

@@ -1,0 +1,34 @@
+import { Presets, SingleBar } from 'cli-progress';
+import type { Progress } from '../platform/progress';
+
+/** A bar on a terminal, and a line now and then in a log. */
+export async function withProgress<Result>(
+  unit: string,
+  work: (progress: Progress) => Promise<Result>,
+): Promise<Result> {
+  const format = `{bar} {percentage}% | {value}/{total} ${unit} | {eta_formatted} left`;
+  const options = {
+    format,
+    noTTYOutput: true,
+    notTTYSchedule: 5000,
+    etaBuffer: 200,
+    linewrap: true,
+  };
+  const bar = new SingleBar(options, Presets.legacy);
+  let [total, done] = [0, 0];
+  try {
+    return await work({
+      expect(more) {
+        if (more === 0) return;
+        if (total === 0) bar.start(more, 0);
+        bar.setTotal((total += more));
+      },
+      advance(count) {
+        done += count;
+        if (total > 0) bar.update(Math.min(done, total));
+      },
+    });
+  } finally {
+    bar.stop();
+  }
+}

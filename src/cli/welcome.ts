@@ -1,0 +1,63 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { isAbsolute, join, relative } from 'node:path';
+import { SCOPES } from '../access/caller';
+import { ClientAdmin } from '../access/client-admin';
+import { newToken } from '../access/token';
+import type { Server } from '../app/server';
+import { serviceOrigin } from '../audit/shared-commit';
+import { describeSource } from '../keyring/root-key';
+import { describeLocation } from '../platform/config/database-url';
+import type { Settings } from '../platform/config/settings';
+import { OperatorError } from '../platform/errors';
+import { createPrivateFile, makePrivateDirectory } from '../platform/private-file';
+import { table } from './output';
+
+/** Gives a new embedded store its first client, and says where things are. Holds no secret. */
+export async function welcome({ app, url }: Server, settings: Settings): Promise<string> {
+  const { keys, users } = app.stores;
+  const tokenFile = join(settings.dataDirectory, 'token');
+  const rows: string[][] = [];
+  let advice = '';
+  if (keys) {
+    const clients = app.get(ClientAdmin);
+    const isEmbedded = keys.location.dialect === 'sqlite';
+    const hasClients = (await clients.list()).length > 0;
+    if (isEmbedded && !hasClients)
+      await createFirstClient(clients, settings.dataDirectory, tokenFile);
+    rows.push(['Key database', describeLocation(keys.location)]);
+    rows.push(['Root key', describeSource(settings.rootKey)]);
+    advice =
+      'Back up the root key, apart from the databases. Without it, nothing can be decrypted.\n';
+    if (isEmbedded && existsSync(tokenFile)) {
+      rows.push(['Client token', tokenFile]);
+      advice += `\nTry:\n${sampleRequest(url, tokenFile)}\n`;
+    } else if (!hasClients) {
+      advice += '\nMake a client: fieldkey client create NAME --scopes encrypt,decrypt\n';
+    }
+  }
+  if (users)
+    rows.push(['Users database', describeLocation(users.location)], ['Console', `${url}/console`]);
+  rows.push(['API reference', `${url}/docs`]);
+  return `\nfieldkey is listening on ${url}\n\n${table(rows.map((row) => ['', ...row]))}\n\n${advice}`;
+}
+
+async function createFirstClient(
+  clients: ClientAdmin,
+  folder: string,
+  file: string,
+): Promise<void> {
+  // The file comes first, so that a crash cannot leave a client whose token nobody has.
+  makePrivateDirectory(folder);
+  createPrivateFile(file, `${newToken()}\n`);
+  const token = readFileSync(file, 'utf8').trim();
+  if (!/^fk_[\w-]{43}$/.test(token))
+    throw new OperatorError(`${file} does not hold a token made by fieldkey; remove it`);
+  await clients.create(serviceOrigin(null), { name: 'default', scopes: [...SCOPES] }, token);
+}
+
+function sampleRequest(url: string, tokenFile: string): string {
+  const nearby = relative(process.cwd(), tokenFile);
+  const path = nearby.startsWith('..') || isAbsolute(nearby) ? tokenFile : nearby;
+  const quoted = /^[\w./-]+$/.test(path) ? path : `'${path.replaceAll("'", `'\\''`)}'`;
+  return `  curl ${url}/encrypt -H "Authorization: Bearer $(cat ${quoted})" -H 'Content-Type: application/json' -d '{"data":"朱晔"}'`;
+}

@@ -1,0 +1,106 @@
+import { Injectable } from '@nestjs/common';
+import { USERS_NAMESPACE } from '../access/caller';
+import type { AuditEvent, Origin } from '../audit/audit-event';
+import { parseAuditLine } from '../audit/audit-line';
+import type { AuditEntry } from '../audit/audit.entities';
+import { SharedCommit } from '../audit/shared-commit';
+import { destroyKeys, findKeys } from '../cipher/key-rows';
+import { Keyring } from '../keyring/keyring';
+import { KeysDatabase } from '../platform/database/database';
+import { OperatorError } from '../platform/errors';
+import { readLines } from '../platform/input-file';
+import { REPLACED } from '../users/eraser';
+
+export interface ReplayReport {
+  shredded: number;
+  usersErased: number;
+}
+
+type Shred = AuditEntry & { cipherId: Buffer; namespace: string };
+
+const CHUNK = 500;
+
+/** Applies the erasures in an audit export to a store restored from before them. */
+@Injectable()
+export class ShredReplay {
+  constructor(
+    private readonly database: KeysDatabase,
+    private readonly keyring: Keyring,
+    private readonly commit: SharedCommit,
+  ) {}
+
+  /** `eraseUser` answers whether there was such a user. */
+  async replay(
+    path: string,
+    origin: Origin,
+    eraseUser: (id: string) => Promise<boolean>,
+  ): Promise<ReplayReport> {
+    const report = { shredded: 0, usersErased: 0 };
+    const userIds = new Set<string>();
+    // A first pass, so that a bad file is refused before anything is destroyed.
+    for await (const { operation, target } of this.successes(path))
+      if (operation === 'user.delete' && target) userIds.add(target);
+    for (const id of userIds) if (await eraseUser(id)) report.usersErased += 1;
+
+    const chunk: Shred[] = [];
+    for await (const entry of this.successes(path)) {
+      if (isErasure(entry)) chunk.push(entry);
+      if (chunk.length === CHUNK) report.shredded += await this.shredAgain(origin, chunk.splice(0));
+    }
+    report.shredded += await this.shredAgain(origin, chunk);
+    await this.commit.append([{ origin, operation: 'audit.replay', outcome: 'ok' }]);
+    await this.database.scrub();
+    return report;
+  }
+
+  private async *successes(path: string): AsyncGenerator<AuditEntry> {
+    let number = 0;
+    for await (const line of readLines(path)) {
+      number += 1;
+      if (line.trim() === '') continue;
+      const entry = parseAuditLine(line, this.keyring.auditKey);
+      if (!entry)
+        throw new OperatorError(
+          `line ${number} of ${path} is not an entry of this store; give an unedited "fieldkey audit export" of it`,
+        );
+      if (entry.outcome === 'ok') yield entry;
+    }
+  }
+
+  private async shredAgain(origin: Origin, chunk: Shred[]): Promise<number> {
+    const shreds = [
+      ...new Map(chunk.map((shred) => [shred.cipherId.toString('hex'), shred])).values(),
+    ];
+    let count = 0;
+    await this.commit.change(async (session) => {
+      const rowOf = await findKeys(
+        session,
+        shreds.map(({ cipherId }) => cipherId),
+        'lock',
+      );
+      const due = shreds.filter(({ cipherId }) => !rowOf(cipherId)?.destroyedAt);
+      const live = due.flatMap(({ cipherId }) => rowOf(cipherId) ?? []);
+      await destroyKeys(session, live);
+      // Keys younger than the backup get their tombstone back, or an import could revive them.
+      const rows = due
+        .filter(({ cipherId }) => !rowOf(cipherId))
+        .map(({ cipherId, namespace, occurredAt }) => [cipherId, namespace, occurredAt]);
+      const columns = ['id', 'namespace', 'destroyed_at'];
+      if (rows.length > 0) await session.insert({ table: 'record_keys', columns, rows });
+      count = live.length;
+      return due.map((shred) => replayed(origin, shred));
+    });
+    return count;
+  }
+}
+
+// A user's replaced keys stay: the restored row needs them, and its successor is not in the backup.
+function isErasure(entry: AuditEntry): entry is Shred {
+  const isReplacement = entry.namespace === USERS_NAMESPACE && entry.reason === REPLACED;
+  return entry.operation === 'shred' && entry.cipherId !== null && !isReplacement;
+}
+
+function replayed(origin: Origin, { namespace, cipherId, subjectHash }: Shred): AuditEvent {
+  const event = { operation: 'shred', outcome: 'ok', reason: 'replayed after a restore' } as const;
+  return { ...event, origin: { ...origin, namespace }, cipherId, subjectHash };
+}
