@@ -17,7 +17,7 @@ export async function withProgress<Result>(
   const bar = new SingleBar(options, Presets.legacy);
   let [total, done] = [0, 0];
   try {
-    return await work({
+    const result = await work({
       expect(more) {
         if (more === 0) return;
         if (total === 0) bar.start(more, 0);
@@ -28,6 +28,9 @@ export async function withProgress<Result>(
         if (total > 0) bar.update(Math.min(done, total));
       },
     });
+    // What was expected may have shrunk on the way.
+    bar.update(total);
+    return result;
   } finally {
     bar.stop();
   }

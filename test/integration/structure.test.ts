@@ -1,13 +1,10 @@
 // These look inside the running application, so they start it in this process.
-import 'reflect-metadata';
+import { settingsOf, silentLogger } from '../support/application';
 import { KEYS_SCHEMA, USERS_SCHEMA } from '../../src/app/schemas';
 import { Guard } from '../../src/access/guard';
 import { Server } from '../../src/app/server';
 import { locationsOf } from '../../src/app/stores';
-import { Environment } from '../../src/platform/config/environment';
-import { Settings } from '../../src/platform/config/settings';
 import { fastify } from 'fastify';
-import pino from 'pino';
 import { DataSource } from 'typeorm';
 import { caller, outcome } from '../support/http';
 import { onCleanUp } from '../support/resources';
@@ -17,8 +14,8 @@ let store, settings, server;
 
 beforeAll(async () => {
   store = await Store.create();
-  settings = new Settings(new Environment({ ...store.env, FIELDKEY_DATA_DIR: store.dataFolder }));
-  server = await Server.start(settings, pino({ level: 'silent' }), locationsOf(settings));
+  settings = settingsOf(store);
+  server = await Server.start(settings, silentLogger, locationsOf(settings));
   onCleanUp(() => server.stop());
 });
 
@@ -60,7 +57,9 @@ describe.each([
   ['users', USERS_SCHEMA, 'accounts'],
 ])('the %s database', (side, schema, table) => {
   async function drift() {
-    const options = await server.app.stores[side].run(async ({ runner }) => runner.dataSource.options);
+    const options = await server.app.stores[side].run(
+      async ({ runner }) => runner.dataSource.options,
+    );
     // The two servers describe the same default differently, so TypeORM must know which it reads.
     const type = options.type === 'mysql' ? 'mariadb' : options.type;
     const source = await new DataSource({ ...options, type }).initialize();

@@ -1,0 +1,20 @@
+import 'reflect-metadata';
+import pino from 'pino';
+import { Application } from '../../src/app/application';
+import { Environment } from '../../src/platform/config/environment';
+import { Settings } from '../../src/platform/config/settings';
+import { onCleanUp } from './resources';
+
+export const silentLogger = pino({ level: 'silent' });
+
+export function settingsOf(store) {
+  return new Settings(new Environment({ ...store.env, FIELDKEY_DATA_DIR: store.dataFolder }));
+}
+
+/** The cipher side in this process and without background work, so its keyring never refreshes. */
+export async function openApplication(store) {
+  const settings = settingsOf(store);
+  const app = await Application.open(settings, silentLogger, { keys: settings.keysDatabase() });
+  onCleanUp(() => app.close());
+  return app;
+}
