@@ -53,7 +53,7 @@ const layerRules = LAYERS.flatMap((row, depth) =>
 );
 
 export default typescript.config(
-  { ignores: ['dist/', '.fieldkey/'] },
+  { ignores: ['dist/', '.fieldkey/', 'examples/typeorm/*.js'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
   {

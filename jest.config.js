@@ -4,7 +4,6 @@ const project = (displayName, folder, globals = {}) => ({
   displayName,
   testMatch: [`<rootDir>/test/${folder}/**/*.test.ts`],
   transform: { '\\.ts$': ['ts-jest', { diagnostics: false }] },
-  modulePathIgnorePatterns: ['<rootDir>/dist/package'],
   setupFilesAfterEnv: ['<rootDir>/test/support/after-each-file.js'],
   globals,
 });
