@@ -1,0 +1,22 @@
+# The full image has the compiler that better-sqlite3 needs where no prebuilt binary fits.
+FROM node:22-bookworm AS build
+WORKDIR /app
+COPY package.json package-lock.json tsconfig.json ./
+COPY scripts/prepare.mjs scripts/
+COPY migrations migrations
+COPY src src
+RUN npm ci && npm prune --omit=dev --ignore-scripts
+
+FROM node:22-bookworm-slim
+WORKDIR /app
+COPY --from=build /app/node_modules node_modules
+COPY --from=build /app/dist dist
+COPY package.json ./
+COPY assets assets
+RUN ln -s /app/dist/src/cli/main.js /usr/local/bin/fieldkey \
+  && install -d -o node -g node -m 700 /data
+ENV NODE_ENV=production FIELDKEY_HOST=0.0.0.0 FIELDKEY_DATA_DIR=/data
+USER node
+EXPOSE 3000
+ENTRYPOINT ["fieldkey"]
+CMD ["serve"]
