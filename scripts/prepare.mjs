@@ -1,6 +1,6 @@
 // Installs and builds whatever is missing or stale, so that a fresh clone needs no other step.
 import { spawnSync } from 'node:child_process';
-import { existsSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { chmodSync, existsSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -37,6 +37,8 @@ const sources = ['src', 'migrations', 'tsconfig.json', 'package-lock.json'];
 if (modified(BUILD_STAMP) < Math.max(...sources.map(modified))) {
   console.error('Building...');
   rmSync('dist', { recursive: true, force: true });
-  run(process.execPath, [TSC, '--project', '.']);
+  for (const project of ['.', 'src/console/browser'])
+    run(process.execPath, [TSC, '--project', project]);
+  chmodSync('dist/src/cli/main.js', 0o755);
   writeFileSync(BUILD_STAMP, '');
 }

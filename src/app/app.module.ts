@@ -11,6 +11,7 @@ import { KeysDatabase, UsersDatabase } from '../platform/database/database';
 import { Logger } from '../platform/logger';
 import { Metrics } from '../platform/metrics';
 import { Readiness } from '../platform/readiness';
+import { KeyTransferModule, UserTransferModule } from '../transfer/transfer.modules';
 import { UserModule } from '../users/user.module';
 import { ApiDescription } from './api-description';
 import { DocsController } from './docs.controller';
@@ -36,13 +37,14 @@ export class AppModule {
     if (stores.keys) {
       providers.push({ provide: KeysDatabase, useValue: stores.keys });
       providers.push({ provide: Keyring, useValue: stores.keyring });
-      modules.push(CipherModule, OperationsModule);
+      modules.push(CipherModule, OperationsModule, KeyTransferModule);
     }
     if (stores.users) {
       providers.push({ provide: UsersDatabase, useValue: stores.users });
       modules.push(
         stores.keys ? LocalGatewayModule : RemoteGatewayModule,
         UserModule,
+        UserTransferModule,
         ConsoleModule,
       );
     }

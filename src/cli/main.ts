@@ -11,6 +11,7 @@ import { addMigrateCommand } from './migrate';
 import { explainFailure } from './output';
 import { addRootCommands } from './root';
 import { addServeCommand } from './serve';
+import { addTransferCommands } from './transfer';
 
 const program = new Command('fieldkey')
   .description('Field encryption with one key per value. Settings come from FIELDKEY_* variables.')
@@ -24,6 +25,7 @@ addKeysCommands(program);
 addRootCommands(program);
 addAuditCommands(program);
 addBackupCommands(program);
+addTransferCommands(program);
 
 program.parseAsync().catch((error: unknown) => {
   process.stderr.write(`fieldkey: ${explainFailure(error)}\n`);

@@ -90,7 +90,7 @@ export async function run<Result>(
   }
 }
 
-function isMissing(location: DatabaseLocation): boolean {
+export function isMissing(location: DatabaseLocation): boolean {
   return location.dialect === 'sqlite' && !existsSync(location.path);
 }
 

@@ -1,4 +1,6 @@
 import { Module } from '@nestjs/common';
+import { LoginModule } from '../login/login.module';
+import { ConsoleController } from './console.controller';
 
-@Module({})
+@Module({ imports: [LoginModule], controllers: [ConsoleController] })
 export class ConsoleModule {}

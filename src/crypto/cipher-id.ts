@@ -8,7 +8,7 @@ const UUID = /^(?!ff)[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
 const DECIMAL = /^\d{1,20}$/;
 
 export function newCipherId(): Buffer {
-  return uuidV7(undefined, Buffer.allocUnsafe(ID_BYTES)) as Buffer;
+  return uuidV7(undefined, Buffer.allocUnsafe(ID_BYTES));
 }
 
 /** The stored form of a cipher id, or undefined for a text that no key can have as its id. */

@@ -66,6 +66,14 @@ export class UsersController {
     return this.directory.list(query);
   }
 
+  @Post('search')
+  @HttpCode(200)
+  @Permit('List masked users, keeping the prefix out of the URL', { ...ADMIN, scope: 'users:read' })
+  @ApiPageResponse(MaskedUser)
+  search(@Body() query: UserListQuery): Promise<Page<MaskedUser>> {
+    return this.directory.list(query);
+  }
+
   @Post('lookup')
   @HttpCode(200)
   @Permit('Find users without a query password by ID number', { ...ADMIN, scope: 'users:read' })

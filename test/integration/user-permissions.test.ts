@@ -8,6 +8,7 @@ const newUser = () => ({ username: `new${Math.random()}`, password: PASSWORD, ..
 const ROUTES = [
   ['POST /users', 201, ['admin', 'write'], newUser],
   ['GET /users', 200, ['admin', 'read']],
+  ['POST /users/search', 200, ['admin', 'read'], () => ({ prefix: 'a' })],
   ['POST /users/lookup', 200, ['admin', 'read'], () => ({ idcard: '1234' })],
   ['GET /users/me', 200, USERS],
   ['GET /users/{id}', 200, ['self', 'admin', 'read']],

@@ -1,0 +1,46 @@
+export interface User {
+  id: string;
+  username: string;
+  name: string | null;
+  idcard: string | null;
+  hasQueryPassword: boolean;
+  createdAt: string;
+}
+
+export interface Page<Item> {
+  items: Item[];
+  nextCursor?: string | null;
+}
+
+export class ApiError extends Error {
+  constructor(
+    readonly code: string,
+    readonly field?: string,
+    readonly retryAfterSeconds = 0,
+  ) {
+    super(code);
+  }
+}
+
+const TIMEOUT_MS = 60_000;
+
+export async function request<Result>(
+  method: string,
+  path: string,
+  body?: object,
+  token?: string,
+): Promise<Result> {
+  const headers = new Headers();
+  if (body) headers.set('content-type', 'application/json');
+  if (token) headers.set('authorization', `Bearer ${token}`);
+  const signal = AbortSignal.timeout(TIMEOUT_MS);
+  const response = await fetch(path, { method, headers, body: JSON.stringify(body), signal }).catch(
+    () => {
+      throw new ApiError('unavailable');
+    },
+  );
+  const answer: unknown = await response.json().catch(() => undefined);
+  if (response.ok) return answer as Result;
+  const { code = 'unavailable', field } = (answer ?? {}) as { code?: string; field?: string };
+  throw new ApiError(code, field, Number(response.headers.get('retry-after')));
+}

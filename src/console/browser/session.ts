@@ -1,0 +1,55 @@
+import { ApiError, request } from './api.js';
+
+export type Ending = 'loggedOut' | 'expired' | 'passwordChanged' | 'erased';
+
+/** The token lives here and nowhere else, so a reload logs out. */
+export class Session {
+  userId = '';
+  isAdmin = false;
+  private timer?: number;
+  private isOver = false;
+
+  private constructor(
+    readonly username: string,
+    private readonly token: string,
+    private readonly onEnd: (ending: Ending) => void,
+  ) {}
+
+  static async start(
+    username: string,
+    password: string,
+    onEnd: (ending: Ending) => void,
+  ): Promise<Session> {
+    const { accessToken, expiresIn } = await request<{ accessToken: string; expiresIn: number }>(
+      'POST',
+      '/auth/login',
+      { username, password },
+    );
+    const session = new Session(username, accessToken, onEnd);
+    Object.assign(session, await session.call('GET', '/auth/session'));
+    session.timer = setTimeout(() => session.end('expired'), expiresIn * 1000);
+    return session;
+  }
+
+  async call<Result>(method: string, path: string, body?: object): Promise<Result> {
+    try {
+      return await request<Result>(method, path, body, this.token);
+    } catch (error) {
+      if (error instanceof ApiError && error.code === 'unauthenticated') this.end('expired');
+      throw error;
+    }
+  }
+
+  logOut(): void {
+    // The screen clears at once; a token that the service did not hear of is forgotten, and expires.
+    this.call('POST', '/auth/logout').catch(() => undefined);
+    this.end('loggedOut');
+  }
+
+  end(ending: Ending): void {
+    if (this.isOver) return;
+    this.isOver = true;
+    clearTimeout(this.timer);
+    this.onEnd(ending);
+  }
+}

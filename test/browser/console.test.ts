@@ -1,0 +1,253 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { chromium } from 'playwright-core';
+import { outcome } from '../support/http';
+import { findProgram } from '../support/programs';
+import { onCleanUp } from '../support/resources';
+import { Store } from '../support/store';
+import { IDENTITY, PASSWORD, startUserService } from '../support/user-service';
+
+const AXE = readFileSync(require.resolve('axe-core/axe.min.js'), 'utf8');
+const MARKUP = '<img src=x onerror=alert(1)>';
+const PHONE = { viewport: { width: 360, height: 740 } };
+
+let browser, service, page, requested, incidents;
+
+beforeAll(async () => {
+  service = await startUserService('one process');
+  for (const [username, name, idcard, queryPassword] of [
+    ['zhuye', ...Object.values(IDENTITY)],
+    ['xiaoyu', '林小雨', '11010519491231002X'],
+    ['ayi', '阿依·买买提', '440524188001010014', 'private'],
+    ['zoe', "Zoë O'Neill", '932682198501010017'],
+  ])
+    await service.register({ username, name, idcard, queryPassword });
+  browser = await chromium.launch({
+    executablePath: findProgram('chromium'),
+    args: ['--disable-quic'],
+  });
+  onCleanUp(() => browser.close());
+});
+
+afterEach(async () => {
+  await page.context().close();
+  expect(incidents).toEqual([]);
+});
+
+async function open(options = {}, url = `${service.server.url}/console`) {
+  const context = await browser.newContext({
+    viewport: { width: 1100, height: 800 },
+    locale: 'en-US',
+    ...options,
+  });
+  [page, requested, incidents] = [await context.newPage(), [], []];
+  page.on('request', (request) => {
+    requested.push(request.url());
+    if (!request.url().startsWith(new URL(url).origin)) incidents.push(request.url());
+  });
+  page.on('pageerror', (error) => incidents.push(error.message));
+  page.on('dialog', () => incidents.push('a script ran'));
+  page.on(
+    'console',
+    (message) => /Content Security|Trusted/.test(message.text()) && incidents.push(message.text()),
+  );
+  await page.clock.install();
+  return page.goto(url);
+}
+
+const see = (text) =>
+  page
+    .getByText(text, { exact: typeof text === 'string' })
+    .locator('visible=true')
+    .first()
+    .waitFor();
+const press = (name) => page.getByRole('button', { name }).last().click();
+const shownText = () => page.locator('body').innerText();
+
+async function submit(fields) {
+  for (const [name, value] of Object.entries(fields))
+    await page.locator(`[name=${name}]`).first().fill(value);
+  await page.keyboard.press('Enter');
+}
+
+async function openAs(username, options?) {
+  await open(options);
+  await submit({ username, password: PASSWORD });
+}
+
+/** Checks accessibility and width in light and dark. TEST_SCREENSHOTS names a folder for pictures. */
+async function inspectState(name) {
+  await page.evaluate(AXE);
+  for (const colorScheme of ['dark', 'light']) {
+    await page.emulateMedia({ colorScheme });
+    const { violations } = await page.evaluate('axe.run()');
+    expect(
+      violations.map(({ id, nodes }) => `${name} ${colorScheme}: ${id} ${nodes[0].html}`),
+    ).toEqual([]);
+    const folder = process.env.TEST_SCREENSHOTS;
+    if (folder)
+      await page.screenshot({ path: join(folder, `${name}-${colorScheme}.png`), fullPage: true });
+  }
+  expect(await page.evaluate('document.documentElement.scrollWidth <= innerWidth')).toBe(true);
+}
+
+test('with no admin, it shows the command that makes one, under a strict policy', async () => {
+  const fresh = await (await Store.create()).serve();
+  const response = await open({}, `${fresh.url}/console`);
+  expect(response.headers()['content-security-policy']).toMatch(/^default-src 'none'(?!.*unsafe)/);
+  await see('fieldkey admin create USERNAME');
+  await inspectState('no-admin');
+});
+
+test('an admin finds, reveals and sees it masked again, by keyboard alone', async () => {
+  await open();
+  const type = async (...steps) => {
+    for (const step of steps)
+      await (/^(Tab|Enter)$/.test(step) ? page.keyboard.press(step) : page.keyboard.type(step));
+  };
+  await type('root', 'Tab', PASSWORD, 'Enter');
+  await see('xiaoyu');
+  await inspectState('users');
+  await type('z');
+  await page.getByText('xiaoyu').waitFor({ state: 'detached' });
+  await type('Tab', 'Enter');
+  await see('Nobody has read this record.');
+  await inspectState('masked');
+  await type('Tab', 'Ticket 4821: caller asked to confirm the number on file', 'Enter');
+  await see(IDENTITY.idcard);
+  await see(/Ticket 4821/);
+  await inspectState('revealed');
+
+  await page.clock.fastForward(30_000);
+  await page.getByText(IDENTITY.idcard).waitFor({ state: 'detached' });
+  expect(await page.content()).not.toContain(IDENTITY.name);
+  expect(await page.context().storageState({ indexedDB: true })).toEqual({
+    cookies: [],
+    origins: [],
+  });
+  expect(await page.evaluate('sessionStorage.length')).toBe(0);
+  expect([page.url(), ...requested].filter((url) => /eyJ|Ticket|horse/.test(url))).toEqual([]);
+});
+
+test('a full ID number finds its user and enters no URL', async () => {
+  await openAs('root');
+  await see('zoe');
+  await page.locator('[name=search]').pressSequentially('11010519491231002x');
+  await page.getByText('zoe', { exact: true }).waitFor({ state: 'detached' });
+  await see('xiaoyu');
+  await submit({ search: '440524188001010014' });
+  await see(/No user matches/);
+  await inspectState('no-match');
+  expect(requested.filter((url) => /110105|440524/.test(url))).toEqual([]);
+});
+
+test('at phone width and in Chinese, a protected record needs its query password, and locks', async () => {
+  await openAs('root', { ...PHONE, locale: 'zh-CN' });
+  await see('ayi');
+  await inspectState('phone-users');
+  await press(/^ayi/);
+  await submit({ reason: '客服核实身份', queryPassword: 'private' });
+  await see('阿依·买买提');
+  await inspectState('phone-revealed');
+  await press('立即隐藏');
+  for (let guess = 0; guess < 5; guess++) {
+    await submit({ reason: '再次核实', queryPassword: `guess ${guess}` });
+    await see('查询密码错误。');
+  }
+  await page.keyboard.press('Enter');
+  await see(/错误次数过多/);
+  await see('已锁定');
+  await inspectState('phone-locked');
+  await press('English');
+  await see('Users');
+  expect(await page.getAttribute('html', 'lang')).toBe('en');
+});
+
+test('markup stays text, and erasing needs the username typed', async () => {
+  const user = await service.register({ username: MARKUP, name: MARKUP });
+  await openAs('root');
+  await press(MARKUP);
+  await submit({ reason: MARKUP });
+  await see('Allowed');
+  expect(await page.locator('.revealed').first().innerText()).toBe(MARKUP);
+  expect(await page.locator('main img').count()).toBe(0);
+  await press('Erase user…');
+  await submit({ confirmation: 'something else' });
+  expect(await page.getByRole('button', { name: 'Erase for good' }).isDisabled()).toBe(true);
+  await inspectState('erase');
+  expect(outcome(await service.api.get(user.path))).toBe('200');
+  await submit({ confirmation: MARKUP });
+  await see(`${MARKUP} is erased.`);
+  await inspectState('erased');
+  expect(outcome(await service.api.get(user.path))).toBe('404 not_found');
+});
+
+test('a user sees only their own record, and manages both passwords', async () => {
+  const user = await service.register({ username: 'chenyi', name: '陈一' });
+  await user.reveal({ reason: 'Yearly check' });
+  await openAs('chenyi');
+  await see('Yearly check');
+  expect(await shownText()).not.toMatch(/zhuye|Erase/);
+  await submit({ newQueryPassword: 'first', repeat: 'frist', password: PASSWORD });
+  await see('The two entries differ.');
+  await inspectState('own-record');
+  await submit({ repeat: 'first' });
+  await see('Set');
+  expect(outcome(await user.reveal({ queryPassword: 'first' }))).toBe('200');
+
+  await page.getByLabel('What to do').selectOption('forgot');
+  await inspectState('forgot');
+  await submit({
+    name: '陈二',
+    idcard: '5678',
+    newQueryPassword: 'second',
+    repeat: 'second',
+    password: PASSWORD,
+  });
+  await see('**78');
+  await page.getByLabel('What to do').selectOption('remove');
+  await submit({ currentQueryPassword: 'second', password: PASSWORD });
+  await see('Not set');
+  expect((await user.reveal()).body).toEqual({ name: '陈二', idcard: '5678' });
+
+  await page.locator('[name=repeat]').last().fill('a new password');
+  await submit({ currentPassword: PASSWORD, newPassword: 'a new password' });
+  await see(/Your password is changed/);
+  expect(outcome(await service.tryLogin('chenyi', 'a new password'))).toBe('200');
+});
+
+test('loading, error and expired states are shown, and a retry works', async () => {
+  await open();
+  await submit({ username: 'root', password: 'wrong' });
+  await see('Wrong username or password.');
+  await inspectState('wrong-password');
+  const held = new Promise((resolve) => page.route('**/users/search', resolve, { times: 1 }));
+  await submit({ password: PASSWORD });
+  await see('Loading…');
+  await inspectState('loading');
+  await (await held).abort();
+  await see(/The service is unavailable/);
+  await inspectState('error');
+  await press('Try again');
+  await see('zhuye');
+  await page.clock.fastForward(900_000);
+  await see(/Your session has ended/);
+  expect(await shownText()).not.toContain('zhuye');
+  await inspectState('expired');
+});
+
+test('a session that the service has ended returns to the login', async () => {
+  const user = await service.register();
+  await openAs(user.username);
+  await see('朱*');
+  await service.api.ok('DELETE', user.path);
+  await press('Reveal');
+  await see(/Your session has ended/);
+  expect(await shownText()).not.toContain('朱*');
+});
+
+test('the API reference works without any outside request', async () => {
+  await open({}, `${service.server.url}/docs`);
+  await see('Encrypt a value under a key of its own');
+  expect(await shownText()).toContain('/shred');
+});
