@@ -53,7 +53,7 @@ const layerRules = LAYERS.flatMap((row, depth) =>
 );
 
 export default typescript.config(
-  { ignores: ['dist/', '.fieldkey/', 'examples/typeorm/*.js'] },
+  { ignores: ['dist/', 'bench/built/', '.fieldkey/', 'examples/typeorm/*.js'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
   {
@@ -64,7 +64,7 @@ export default typescript.config(
   },
   ...layerRules,
   {
-    files: ['test/**/*.ts', 'examples/**/*.ts'],
+    files: ['test/**/*.ts', 'examples/**/*.ts', 'bench/**/*.ts'],
     extends: [typescript.configs.recommended],
   },
   { files: ['test/**'], languageOptions: { globals: globals.jest } },

@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import 'reflect-metadata';
 import { Command } from 'commander';
+import { setFlagsFromString } from 'node:v8';
 import { VERSION } from '../platform/package';
 import { addAdminCommands } from './admin';
 import { addAuditCommands } from './audit';
@@ -12,6 +13,9 @@ import { explainFailure } from './output';
 import { addRootCommands } from './root';
 import { addServeCommand } from './serve';
 import { addTransferCommands } from './transfer';
+
+// On a large machine V8 lets garbage grow to three times the live heap, which defeats our budgets.
+setFlagsFromString('--heap-growing-percent=30');
 
 const program = new Command('fieldkey')
   .description('Field encryption with one key per value. Settings come from FIELDKEY_* variables.')

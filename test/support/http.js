@@ -8,7 +8,7 @@ function send(url, { method = 'GET', headers = {}, body, ...options } = {}) {
     const { request } = url.startsWith('https:') ? https : http;
     const outgoing = request(url, { method, headers, ...options }, (response) => {
       text(response).then((content) => {
-        const isJson = /json/.test(response.headers['content-type'] ?? '');
+        const isJson = content !== '' && /json/.test(response.headers['content-type'] ?? '');
         const { statusCode: status, headers } = response;
         resolve({ status, headers, text: content, body: isJson ? JSON.parse(content) : undefined });
       }, reject);

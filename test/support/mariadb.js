@@ -7,7 +7,7 @@ const mysql = require('mysql2/promise');
 const { findProgram } = require('./programs');
 const { eventually, freePort, onCleanUp, temporaryFolder } = require('./resources');
 
-const AS_ROOT = process.getuid?.() === 0 ? ['--user=root'] : [];
+const IS_ROOT = process.getuid?.() === 0;
 
 async function queryMariadb(port, sql, values, database) {
   const connection = await mysql.createConnection({
@@ -33,12 +33,15 @@ class Mariadb {
     return server;
   }
 
-  static async install(options) {
+  /** `user` is whom the server runs as if the tests run as root. */
+  static async install(options, user = 'root') {
     const server = Object.assign(new Mariadb(), {
       options,
+      user,
       folder: temporaryFolder(),
       port: await freePort(),
     });
+    if (IS_ROOT) await promisify(execFile)('chown', [user, server.folder]);
     await promisify(execFile)(findProgram('mariadb-install-db'), [
       ...server.locations(),
       '--auth-root-authentication-method=normal',
@@ -50,25 +53,40 @@ class Mariadb {
 
   locations() {
     const { folder } = this;
-    return ['--no-defaults', ...AS_ROOT, `--datadir=${join(folder, 'data')}`, `--tmpdir=${folder}`];
+    return [
+      '--no-defaults',
+      ...(IS_ROOT ? [`--user=${this.user}`] : []),
+      `--datadir=${join(folder, 'data')}`,
+      `--tmpdir=${folder}`,
+    ];
   }
 
-  async start(moreOptions = []) {
-    const log = join(this.folder, 'error.log');
+  get log() {
+    return readFileSync(join(this.folder, 'error.log'), 'utf8');
+  }
+
+  spawn(moreOptions) {
     const options = [
       ...this.locations(),
       '--bind-address=127.0.0.1',
       `--port=${this.port}`,
       `--socket=${join(this.folder, 'socket')}`,
-      `--log-error=${log}`,
+      `--log-error=${join(this.folder, 'error.log')}`,
+      '--log-warnings=1',
       ...this.options,
       ...moreOptions,
     ];
     this.process = spawn(findProgram('mariadbd'), options, { stdio: 'ignore' });
     this.exited = once(this.process, 'exit');
-    await eventually(() => this.query('SELECT 1 FROM mysql.user LIMIT 1'), 90_000).catch(() => {
-      throw new Error(`MariaDB did not start:\n${readFileSync(log, 'utf8').slice(-3000)}`);
-    });
+  }
+
+  async start(moreOptions = []) {
+    this.spawn(moreOptions);
+    await eventually(() => this.query('SELECT 1 FROM mysql.user LIMIT 1'), 90_000).catch(
+      (error) => {
+        throw new Error(`MariaDB did not start: ${error.message}\n${this.log.slice(-3000)}`);
+      },
+    );
   }
 
   query(sql, values) {

@@ -1,5 +1,6 @@
 const { spawn } = require('node:child_process');
 const { once } = require('node:events');
+const { readFileSync } = require('node:fs');
 const { join } = require('node:path');
 const { caller } = require('./http');
 const { onCleanUp } = require('./resources');
@@ -54,4 +55,13 @@ async function asServer(run) {
   });
 }
 
-module.exports = { asServer, CLI, launch, ROOT };
+/** The most memory a process has held so far; undefined once it has ended. Linux only. */
+function peakMib(pid) {
+  try {
+    return Math.round(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1] / 1024);
+  } catch {
+    return undefined;
+  }
+}
+
+module.exports = { asServer, CLI, launch, peakMib, ROOT };

@@ -39,7 +39,7 @@ export function adminView(session: Session): HTMLElement {
     const masked = h(
       'span',
       { className: 'hint' },
-      [user.name, user.idcard].filter(Boolean).join('  '),
+      [user.name, user.idcard].filter(Boolean).join(' · '),
     );
     const choice = h(
       'button',

@@ -65,6 +65,7 @@ export const CHINESE: typeof ENGLISH = {
   eraseForGood: '永久删除',
 
   changePassword: '修改密码',
+  loginPassword: '登录密码',
   currentPassword: '当前密码',
   newPassword: '新密码',
   repeat: '再输入一次',

@@ -63,6 +63,7 @@ export const ENGLISH = {
   eraseForGood: 'Erase for good',
 
   changePassword: 'Change password',
+  loginPassword: 'Login password',
   currentPassword: 'Current password',
   newPassword: 'New password',
   repeat: 'Repeat it',

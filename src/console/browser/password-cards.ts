@@ -18,7 +18,7 @@ export function passwordCard(session: Session): HTMLElement {
     secretField(text.newPassword, 'newPassword', 'new-password'),
     secretField(text.repeat, 'repeat', 'new-password'),
   );
-  return card(text.password, changeForm);
+  return card(text.loginPassword, changeForm);
 }
 
 export function queryPasswordCard(session: Session, user: User, onSaved: () => void): HTMLElement {
@@ -50,7 +50,7 @@ export function queryPasswordCard(session: Session, user: User, onSaved: () => v
     actions.length > 1 &&
       h('div', { className: 'field' }, h('label', { htmlFor: choice.id }, text.action), choice),
     fields,
-    secretField(text.password, 'password', 'current-password'),
+    secretField(text.loginPassword, 'password', 'current-password'),
   );
   return card(text.queryPassword, hint(text.queryPasswordHint), saveForm);
 }

@@ -1,7 +1,7 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import type { IncomingMessage } from 'node:http';
 import { overloaded, Problem } from '../errors';
-import { KIB, LIMITS, MIB } from '../limits';
+import { BodyBudget } from './body-budget';
 import { parseJson } from './json';
 
 declare module 'fastify' {
@@ -11,20 +11,13 @@ declare module 'fastify' {
   }
 }
 
-/** A body exists about five times over while it is parsed, sealed and answered. */
-const LARGE_BODY_BUDGET = 32 * MIB;
-/** Small bodies have their own budget, so that large ones cannot crowd them out. */
-const SMALL_BODY_BYTES = 16 * KIB;
-const SMALL_BODY_BUDGET = 64 * MIB;
-
 const JSON_TYPE = /^application\/json\s*(;\s*charset="?utf-?8"?\s*)?;?$/i;
 
 type Done = (error: Error | null, body?: unknown) => void;
 
 /** Reads JSON bodies within a budget for the whole process, so that memory stays bounded. */
 export class BodyReader {
-  private largeBytes = 0;
-  private smallBytes = 0;
+  private readonly budget = new BodyBudget();
 
   install(fastify: FastifyInstance, limitOf: (request: FastifyRequest) => number): void {
     fastify.decorateRequest('heldBytes', 0);
@@ -32,12 +25,16 @@ export class BodyReader {
     fastify.addContentTypeParser('*', (request, stream, done) => {
       if (request.is404 || request.headers['content-length'] === '0') done(null);
       else if (!isJson(request)) done(unsupportedMediaType());
-      else this.read(request, stream, Math.min(limitOf(request), LIMITS.bodyBytes), done);
+      else this.read(request, stream, limitOf(request), done);
     });
-    fastify.addHook('onSend', (request, reply, _payload, done) => {
-      // A caller that does not read its answer keeps paying for it.
-      if (reply.raw.destroyed) this.hold(request, 0);
-      else if (request.heldBytes > 0) reply.raw.on('close', () => this.hold(request, 0));
+    fastify.addHook('onSend', (request, { raw }, payload, done) => {
+      if (raw.destroyed) this.budget.hold(request, 0);
+      else if (request.heldBytes > 0) {
+        // Escaping can make an answer six times its request, and it stays until it is read.
+        const answerBytes = typeof payload === 'string' ? payload.length : 0;
+        this.budget.hold(request, Math.max(request.heldBytes, answerBytes));
+        raw.on('close', () => this.budget.hold(request, 0));
+      }
       done();
     });
   }
@@ -48,18 +45,20 @@ export class BodyReader {
     const admit = (bytes: number): Problem | undefined => {
       if (bytes > limit)
         return new Problem('too_large', `The body may have at most ${limit} bytes`);
-      return bytes <= request.heldBytes || this.hold(request, bytes) ? undefined : overloaded();
+      return this.budget.hasRoom(request, bytes) ? undefined : overloaded();
     };
     const finish = (error: Error | null, body?: unknown) => {
       stream.off('data', onData).off('end', onEnd).off('error', onError);
       chunks.length = 0;
-      if (error) this.hold(request, 0);
+      if (error) this.budget.hold(request, 0);
       done(error, body);
     };
     const onData = (chunk: Buffer) => {
       const refusal = admit((received += chunk.length));
-      if (refusal) finish(refusal);
-      else chunks.push(chunk);
+      if (refusal) return finish(refusal);
+      // Only what has arrived counts, so a slow sender reserves nothing.
+      this.budget.hold(request, received);
+      chunks.push(chunk);
     };
     const onEnd = () => {
       let body: unknown;
@@ -77,23 +76,6 @@ export class BodyReader {
     const refusal = admit(Number(request.headers['content-length'] ?? 0));
     if (refusal) finish(refusal);
     else stream.on('data', onData).on('end', onEnd).on('error', onError);
-  }
-
-  /** Changes the request's share to `bytes`, or to nothing if that does not fit. */
-  private hold(request: FastifyRequest, bytes: number): boolean {
-    this.count(request.heldBytes, -1);
-    const fits =
-      bytes > SMALL_BODY_BYTES
-        ? this.largeBytes + bytes <= LARGE_BODY_BUDGET
-        : this.smallBytes + bytes <= SMALL_BODY_BUDGET;
-    request.heldBytes = fits ? bytes : 0;
-    this.count(request.heldBytes, 1);
-    return fits;
-  }
-
-  private count(bytes: number, sign: 1 | -1): void {
-    if (bytes > SMALL_BODY_BYTES) this.largeBytes += sign * bytes;
-    else this.smallBytes += sign * bytes;
   }
 }
 

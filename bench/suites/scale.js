@@ -1,0 +1,28 @@
+const { peakMib } = require('../../test/support/process');
+const { alternate } = require('../load');
+const { ratesTable, table, whole } = require('../report');
+const { fieldkey } = require('../subjects');
+
+module.exports = async function scale(mariadb, options) {
+  const subjects = [];
+  for (const keys of [options.size, 10 * options.size])
+    subjects.push(
+      await fieldkey(`${whole(keys)} keys`, { dialect: 'mysql', port: mariadb.port }, keys),
+    );
+  const cases = ['encrypt', 'decrypt'].flatMap((kind) =>
+    subjects.map(({ name, loads }) => ({
+      subject: name,
+      work: `${kind}, 64 connections`,
+      load: loads[kind],
+      connections: 64,
+    })),
+  );
+  const results = await alternate(cases, options);
+  ratesTable('Size of the store', results);
+  const ratio = (first) => `${(results[first + 1].rate / results[first].rate).toFixed(2)}×`;
+  table(
+    'Ten times the keys',
+    ['encrypt', 'decrypt', 'Peak MiB, small and large'],
+    [[ratio(0), ratio(2), subjects.map(({ pid }) => peakMib(pid)).join(' and ')]],
+  );
+};
