@@ -5,6 +5,7 @@ import { parseAuditLine } from '../audit/audit-line';
 import type { AuditEntry } from '../audit/audit.entities';
 import { SharedCommit } from '../audit/shared-commit';
 import { destroyKeys, findKeys } from '../cipher/key-rows';
+import { Shredder } from '../cipher/shredder';
 import { Keyring } from '../keyring/keyring';
 import { KeysDatabase } from '../platform/database/database';
 import { OperatorError } from '../platform/errors';
@@ -19,6 +20,7 @@ export interface ReplayReport {
 type Shred = AuditEntry & { cipherId: Buffer; namespace: string };
 
 const CHUNK = 500;
+const REPLAYED = 'replayed after a restore';
 
 /** Applies the erasures in an audit export to a store restored from before them. */
 @Injectable()
@@ -27,6 +29,7 @@ export class ShredReplay {
     private readonly database: KeysDatabase,
     private readonly keyring: Keyring,
     private readonly commit: SharedCommit,
+    private readonly shredder: Shredder,
   ) {}
 
   /** `eraseUser` answers whether there was such a user. */
@@ -40,7 +43,15 @@ export class ShredReplay {
     // A first pass, so that a bad file is refused before anything is destroyed.
     for await (const { operation, target } of this.successes(path))
       if (operation === 'user.delete' && target) userIds.add(target);
-    for (const id of userIds) if (await eraseUser(id)) report.usersErased += 1;
+    for (const subject of userIds) {
+      if (await eraseUser(subject)) report.usersErased += 1;
+      // Also without a row: the export names their last keys, and the backup may hold earlier ones.
+      const request = { subject, reason: REPLAYED };
+      report.shredded += await this.shredder.shred(
+        { ...origin, namespace: USERS_NAMESPACE },
+        request,
+      );
+    }
 
     const chunk: Shred[] = [];
     for await (const entry of this.successes(path)) {
@@ -101,6 +112,6 @@ function isErasure(entry: AuditEntry): entry is Shred {
 }
 
 function replayed(origin: Origin, { namespace, cipherId, subjectHash }: Shred): AuditEvent {
-  const event = { operation: 'shred', outcome: 'ok', reason: 'replayed after a restore' } as const;
+  const event = { operation: 'shred', outcome: 'ok', reason: REPLAYED } as const;
   return { ...event, origin: { ...origin, namespace }, cipherId, subjectHash };
 }

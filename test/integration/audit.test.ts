@@ -234,3 +234,21 @@ describe('verify', () => {
     expect(await store.json(`audit verify --heads ${log}`)).toMatchObject({ ok: true, entries: 1 });
   });
 });
+
+test('a rare operation is found behind more entries than one page may scan', async () => {
+  const { store, api } = await Store.running();
+  await api.post('/shred', { subject: 'nobody' });
+  await api.encryptAll(times(330, () => ({ data: 'x' })));
+  await store.sql(
+    'keys',
+    `INSERT INTO audit_entries (chain_id, seq, occurred_at, namespace, client, operation, outcome, request_id, mac)
+    SELECT X'ffffffffffffffff', a.seq * 1000 + b.seq, a.occurred_at + a.seq, 'app', 'app', 'decrypt', 'ok', '', a.mac
+    FROM audit_entries a, audit_entries b WHERE a.operation = 'encrypt' AND b.operation = 'encrypt'`,
+  );
+  const first = await api.ok('GET', '/audit?operation=shred');
+  const second = await api.ok('GET', `/audit?operation=shred&cursor=${first.nextCursor}`);
+  expect([first.items, second]).toMatchObject([
+    [],
+    { items: [{ operation: 'shred' }], nextCursor: null },
+  ]);
+});

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { createConnection } from 'mysql2/promise';
 import { outcome } from '../support/http';
 import { eventually } from '../support/resources';
-import { Store } from '../support/store';
+import { idBytes, Store } from '../support/store';
 import { IDENTITY, startUserService } from '../support/user-service';
 
 let store, api, register;
@@ -19,6 +19,12 @@ const dump = (side) =>
     '--hex-blob',
     `${store.name}_${side}`,
   ]);
+
+async function exportAudit() {
+  const path = join(store.folder, 'audit.jsonl');
+  writeFileSync(path, (await store.cli('audit export')).stdout);
+  return path;
+}
 
 async function restore(dumps) {
   const target = await Store.create({ env: { FIELDKEY_ROOT_KEY: store.env.FIELDKEY_ROOT_KEY } });
@@ -66,12 +72,22 @@ test('a read lock on identities keeps a change between the dumps from losing its
   expect(await (await restore({ users, keys })).reveal(guarded)).toBe('200');
 });
 
+test("replay destroys an erased user's earlier keys even if only the key database went back", async () => {
+  const user = await register();
+  const [row, keys] = [await user.row(), dump('keys')];
+  await api.ok('PATCH', user.path, IDENTITY);
+  await api.ok('DELETE', user.path);
+  const { target } = await restore({ users: dump('users'), keys });
+  await target.json(`audit replay ${await exportAudit()}`);
+  const live = 'record_keys WHERE id = ? AND wrapped_key IS NOT NULL';
+  expect(await target.count('keys', live, [idBytes(row.name_cipher_id)])).toBe(0);
+});
+
 test('audit replay carries a later erasure over to the restored databases', async () => {
   const user = await register();
   const dumps = { users: dump('users'), keys: dump('keys') };
   await api.ok('DELETE', user.path);
-  const exported = join(store.folder, 'audit.jsonl');
-  writeFileSync(exported, (await store.cli('audit export')).stdout);
+  const exported = await exportAudit();
   const { target, reveal } = await restore(dumps);
   expect(await reveal(user)).toBe('200');
   const liveKeys = () => target.count('keys', 'record_keys WHERE wrapped_key IS NOT NULL');
