@@ -53,7 +53,9 @@ async function measure(load, connections, seconds) {
 
 /** Runs every case once per round, so that a drifting machine affects all alike. Gives medians. */
 async function alternate(cases, { rounds, seconds }) {
-  for (const load of new Set(cases.map(({ load }) => load))) await measure(load, 16, 2);
+  // V8 needs many thousand requests before it has optimized a server.
+  for (const { load, connections } of cases)
+    await measure(load, connections, connections === 64 ? 12 : 1);
   const results = cases.map(() => []);
   for (let round = 1; round <= rounds; round++) {
     console.error(`Round ${round} of ${rounds}`);

@@ -11,7 +11,6 @@ const options = program
   .addOption(new Option('--suite <name...>').choices(SUITES).default(['compare']))
   .option('--rounds <n>', 'rounds of each measurement', Number, 3)
   .option('--seconds <n>', 'length of each', Number, 5)
-  .option('--size <n>', 'the middle size of the other suites, in keys or users', Number, 1_000_000)
   .option('--buffer-pool <size>', "MariaDB's cache", '8G')
   .option('--peer <url>', 'an OpenBao server to compare with; its token goes in BAO_TOKEN')
   .option('--peer-pid <pid>', "the peer's process, to report its memory")

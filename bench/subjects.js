@@ -15,8 +15,8 @@ const VALUE = '300000000000001234';
 const AAD = 'users/7/idcard';
 const BATCH = 100;
 const REQUEST = { data: VALUE, aad: AAD, subject: 'user-$N' };
-/** At most this many stored values, evenly spaced, are kept to decrypt. */
-const SAMPLED_VALUES = 250_000;
+/** A larger store is padded with rows that lie evenly between these. */
+const REAL_VALUES = 250_000;
 
 /** Waits for a launched command, and gives its JSON report, its time and its peak memory. */
 async function finishWithPeak(run) {
@@ -42,36 +42,53 @@ function singleValueLoads(server, token, stored) {
 }
 
 /** As shipped: default settings, with the log going to a file. */
-function serveAsShipped(store) {
+function serveAsShipped(store, workers) {
   const stdout = openSync(join(store.folder, 'service.log'), 'a');
-  return store.serve({ stdout, env: { FIELDKEY_BCRYPT_COST: '' } });
+  return store.serve({ stdout, workers, env: { FIELDKEY_BCRYPT_COST: '' } });
 }
 
 async function fill(store, token, count) {
   const server = await serveAsShipped(store);
-  const spacing = Math.ceil(count / SAMPLED_VALUES);
   const stored = [];
   let started = 0;
   await Promise.all(
     times(4, async () => {
-      while (started < count) {
-        if ((started += 1000) % 1_000_000 === 0) console.error(`Stored ${started} keys`);
+      while ((started += 1000) <= Math.min(count, REAL_VALUES)) {
         const items = times(1000, () => ({ ...REQUEST, subject: randomUUID() }));
-        stored.push(
-          ...(await server.as(token).encryptAll(items)).filter((_, index) => index % spacing === 0),
-        );
+        stored.push(...(await server.as(token).encryptAll(items)));
       }
     }),
   );
   await server.stop();
+  if (count > stored.length) await pad(store, count / stored.length - 1);
   return stored;
 }
 
-async function fieldkey(name, storeOptions, keys) {
+/** Follows each key and its audit entry with copies that have ids and subjects of their own. */
+async function pad(store, copies) {
+  const hash = (column) => `UNHEX(MD5(CONCAT(HEX(${column}), copy.seq)))`;
+  const near = (id) => `CONCAT(LEFT(${id}, 11), CHAR(copy.seq), LEFT(${hash(id)}, 4))`;
+  const each = (table) => `FROM ${table} own STRAIGHT_JOIN seq_1_to_${copies} copy`;
+  await Promise.all([
+    store.sql(
+      'keys',
+      `INSERT INTO record_keys SELECT ${near('id')}, namespace, scheme, wrapping_key_id, wrapped_key,
+        ${hash('subject_hash')}, NULL, NULL ${each('record_keys')}`,
+    ),
+    store.sql(
+      'keys',
+      `INSERT INTO audit_entries SELECT chain_id, 1e6 + own.seq * ${copies} + copy.seq, occurred_at, namespace,
+        client, actor, reason, operation, ${near('cipher_id')}, ${hash('subject_hash')}, target, outcome,
+        request_id, mac ${each('audit_entries')} WHERE operation = 'encrypt'`,
+    ),
+  ]);
+}
+
+async function fieldkey(name, storeOptions, keys, workers) {
   const store = await Store.create(storeOptions);
   const token = await store.client('bench');
   const stored = await fill(store, token, keys);
-  const server = await serveAsShipped(store);
+  const server = await serveAsShipped(store, workers);
   const { encrypt, decrypt } = singleValueLoads(server, token, stored);
   const batchOf = (single, bodies) =>
     workload({

@@ -6,6 +6,7 @@ const { baseline, ceiling, fieldkey, peer } = require('../subjects');
 
 const STORED_KEYS = 200_000;
 const MARIADB = 'fieldkey, MariaDB';
+const WORKERS = 'fieldkey, 2 workers';
 
 const WORK = [
   ['encrypt, 64 connections', 'encrypt', 64],
@@ -29,6 +30,7 @@ const TARGETS = [
 module.exports = async function compare(mariadb, options) {
   const subjects = [
     await fieldkey(MARIADB, { dialect: 'mysql', port: mariadb.port }, STORED_KEYS),
+    await fieldkey(WORKERS, { dialect: 'mysql', port: mariadb.port }, STORED_KEYS, 2),
     await fieldkey('fieldkey, SQLite', { dialect: 'sqlite' }, STORED_KEYS),
     await baseline(mariadb, STORED_KEYS),
     await ceiling(),
@@ -46,21 +48,32 @@ module.exports = async function compare(mariadb, options) {
   ratesTable('Values a second', results);
   const ratios = TARGETS.filter(([, other]) => subjects.some(({ name }) => name === other)).map(
     ([work, other, target, otherWork = work]) => {
-      const ratio = rateOf(MARIADB, work) / rateOf(other, otherWork);
+      const [one, two] = [MARIADB, WORKERS].map(
+        (own) => rateOf(own, work) / rateOf(other, otherWork),
+      );
+      // Baseline and ceiling are one process each, while OpenBao uses every core.
+      const withWorkers = other === 'OpenBao' ? `${two.toFixed(2)}×` : '';
       return [
         work,
         other,
         `${target}×`,
-        `${ratio.toFixed(2)}×`,
-        ratio >= target ? 'met' : 'missed',
+        `${one.toFixed(2)}×`,
+        one >= target ? 'met' : 'missed',
+        withWorkers,
       ];
     },
   );
-  table('Targets on MariaDB', ['Work', 'Against', 'Target', 'Measured', 'Result'], ratios);
+  table(
+    'Targets on MariaDB',
+    ['Work', 'Against', 'Target', 'Measured', 'Result', 'With 2 workers'],
+    ratios,
+  );
   table(
     'Peak memory',
     ['Server', 'MiB'],
-    subjects.filter(({ pid }) => pid).map(({ name, pid }) => [name, peakMib(pid)]),
+    subjects
+      .filter(({ name, pid }) => pid && name !== WORKERS)
+      .map(({ name, pid }) => [name, peakMib(pid)]),
   );
   if (options.chart)
     writeFileSync(options.chart, chart(results.filter(({ work }) => work.includes('64'))));

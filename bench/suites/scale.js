@@ -5,7 +5,7 @@ const { fieldkey } = require('../subjects');
 
 module.exports = async function scale(mariadb, options) {
   const subjects = [];
-  for (const keys of [options.size, 10 * options.size])
+  for (const keys of [1_000_000, 10_000_000])
     subjects.push(
       await fieldkey(`${whole(keys)} keys`, { dialect: 'mysql', port: mariadb.port }, keys),
     );

@@ -4,6 +4,8 @@ const { measure, send, workload } = require('../load');
 const { milliseconds, table, whole } = require('../report');
 const { fieldkey, finishWithPeak } = require('../subjects');
 
+const STORED_KEYS = 250_000;
+
 /** Rows and their indexes. */
 async function bytesPerRow(store, name) {
   if (store.dialect === 'mysql') await store.sql('keys', `ANALYZE TABLE ${name}`);
@@ -21,18 +23,18 @@ async function rotate(store, meanwhile) {
   const finished = finishWithPeak(rotation);
   await eventually(() => assert.match(rotation.stderr, /keys/));
   const during = await meanwhile?.();
-  assert.equal(rotation.child.exitCode, null, 'The rotation ended too soon; raise --size');
+  assert.equal(rotation.child.exitCode, null, 'The rotation ended too soon; lower --seconds');
   const { report, seconds, peak } = await finished;
   return { rate: report.rewrapped / seconds, peak, during };
 }
 
-module.exports = async function upkeep(mariadb, { size, seconds }) {
+module.exports = async function upkeep(mariadb, { seconds }) {
   const [storage, disturbance] = [[], []];
   for (const [name, storeOptions] of [
     ['MariaDB', { dialect: 'mysql', port: mariadb.port }],
     ['SQLite', { dialect: 'sqlite' }],
   ]) {
-    const { store, server, loads } = await fieldkey(name, storeOptions, size / 2);
+    const { store, server, loads } = await fieldkey(name, storeOptions, STORED_KEYS);
     const bytes = [
       await bytesPerRow(store, 'record_keys'),
       await bytesPerRow(store, 'audit_entries'),
@@ -45,7 +47,7 @@ module.exports = async function upkeep(mariadb, { size, seconds }) {
       url: `${server.url}/auth/login`,
       bodies: [{ username: 'user-$N', password: 'a guess' }],
     });
-    await encrypt();
+    await measure(loads.encrypt, 64, 12);
     const results = {
       nothing: await encrypt(),
       'a rotation': (await rotate(store, encrypt)).during,
@@ -62,7 +64,7 @@ module.exports = async function upkeep(mariadb, { size, seconds }) {
     await server.kill();
   }
   table(
-    `Storage and rotation, ${whole(size / 2)} keys`,
+    `Storage and rotation, ${whole(STORED_KEYS)} keys`,
     [
       'Database',
       'Bytes a key',

@@ -32,7 +32,7 @@ async function importUsers(store, count) {
 
 module.exports = async function users(mariadb, options) {
   const [imports, cases] = [[], []];
-  for (const count of [options.size / 10, options.size]) {
+  for (const count of [100_000, 1_000_000]) {
     const store = await Store.create({ dialect: 'mysql', port: mariadb.port });
     const headers = { Authorization: `Bearer ${await store.client('bench')}` };
     console.error(`Importing ${count} users`);

@@ -76,5 +76,3 @@ export function requestParameter(
 }
 
 export const CallerOf = requestParameter(({ caller }) => caller);
-
-export const OriginOf = requestParameter(originOf);

@@ -2,8 +2,10 @@ import { Controller, Get, Res } from '@nestjs/common';
 import { ApiOkResponse, ApiProduces, ApiProperty, ApiTags } from '@nestjs/swagger';
 import type { FastifyReply } from 'fastify';
 import { Permit } from '../access/permission';
+import { overloaded } from '../platform/errors';
 import { Metrics } from '../platform/metrics';
 import { Readiness } from '../platform/readiness';
+import { collectMetrics } from '../platform/workers';
 
 class Health {
   @ApiProperty({ enum: ['ok'] }) status = 'ok';
@@ -38,6 +40,8 @@ export class HealthController {
   @ApiOkResponse({ type: String })
   async scrape(@Res() reply: FastifyReply): Promise<void> {
     const { registry } = this.metrics;
-    reply.type(registry.contentType).send(await registry.metrics());
+    const text = await collectMetrics(registry);
+    if (text === undefined) throw overloaded();
+    reply.type(registry.contentType).send(text);
   }
 }

@@ -38,7 +38,7 @@ export class SharedCommit {
   private readonly batcher = new Batcher<Job, undefined>({
     run: (jobs) => this.runBatch(jobs),
     runsAlone: (job) => 'change' in job,
-    batchLimit: { items: 2000, bytes: 2 * MIB },
+    ...this.database.batching,
     queueLimit: { items: 32_000, bytes: 32 * MIB },
   });
 

@@ -1,7 +1,7 @@
-import { Body, Controller, HttpCode, Post } from '@nestjs/common';
+import { Body, Controller, HttpCode, Post, Req } from '@nestjs/common';
 import { ApiOkResponse, ApiTags } from '@nestjs/swagger';
-import { OriginOf, Permit } from '../access/permission';
-import type { ClientOrigin } from '../audit/audit-event';
+import type { FastifyRequest } from 'fastify';
+import { originOf, Permit } from '../access/permission';
 import { Problem } from '../platform/errors';
 import {
   BlindIndexes,
@@ -33,11 +33,8 @@ export class CipherController {
   @HttpCode(200)
   @Permit('Encrypt a value under a key of its own', { scope: 'encrypt', audit: 'encrypt' })
   @ApiOkResponse({ type: Encrypted })
-  async encrypt(
-    @OriginOf() origin: ClientOrigin,
-    @Body() body: EncryptRequest,
-  ): Promise<Encrypted> {
-    const [result] = await this.cipher.encrypt(origin, [body], () => 'data');
+  async encrypt(@Req() request: FastifyRequest, @Body() body: EncryptRequest): Promise<Encrypted> {
+    const [result] = await this.cipher.encrypt(originOf(request), [body], () => 'data');
     return result as Encrypted;
   }
 
@@ -45,11 +42,8 @@ export class CipherController {
   @HttpCode(200)
   @Permit('Decrypt a value', { scope: 'decrypt', audit: 'decrypt' })
   @ApiOkResponse({ type: Decrypted })
-  async decrypt(
-    @OriginOf() origin: ClientOrigin,
-    @Body() body: DecryptRequest,
-  ): Promise<Decrypted> {
-    const [result] = await this.cipher.decrypt(origin, [body]);
+  async decrypt(@Req() request: FastifyRequest, @Body() body: DecryptRequest): Promise<Decrypted> {
+    const [result] = await this.cipher.decrypt(originOf(request), [body]);
     if (result instanceof Problem) throw result;
     return { data: result as string };
   }
@@ -59,11 +53,11 @@ export class CipherController {
   @Permit('Encrypt many values, all or none', { scope: 'encrypt', audit: 'encrypt' })
   @ApiOkResponse({ type: EncryptedBatch })
   async encryptBatch(
-    @OriginOf() origin: ClientOrigin,
+    @Req() request: FastifyRequest,
     @Body() { items }: EncryptBatchRequest,
   ): Promise<EncryptedBatch> {
     assertBatchCanReturn(items);
-    return { results: await this.cipher.encrypt(origin, items) };
+    return { results: await this.cipher.encrypt(originOf(request), items) };
   }
 
   @Post('decrypt/batch')
@@ -71,10 +65,10 @@ export class CipherController {
   @Permit('Decrypt many values', { scope: 'decrypt', audit: 'decrypt' })
   @ApiOkResponse({ type: DecryptedBatch })
   async decryptBatch(
-    @OriginOf() origin: ClientOrigin,
+    @Req() request: FastifyRequest,
     @Body() { items }: DecryptBatchRequest,
   ): Promise<DecryptedBatch> {
-    const results = (await this.cipher.decrypt(origin, items)).map((result) =>
+    const results = (await this.cipher.decrypt(originOf(request), items)).map((result) =>
       result instanceof Problem
         ? { error: { code: result.code, detail: result.detail } }
         : { data: result },
@@ -86,8 +80,8 @@ export class CipherController {
   @HttpCode(200)
   @Permit('Destroy keys for good', { scope: 'shred', audit: 'shred' })
   @ApiOkResponse({ type: Shredded })
-  async shred(@OriginOf() origin: ClientOrigin, @Body() body: ShredRequest): Promise<Shredded> {
-    return { shredded: await this.shredder.shred(origin, body) };
+  async shred(@Req() request: FastifyRequest, @Body() body: ShredRequest): Promise<Shredded> {
+    return { shredded: await this.shredder.shred(originOf(request), body) };
   }
 
   @Post('blind-index')
@@ -95,9 +89,9 @@ export class CipherController {
   @Permit('Hash values for exact-match search', { scope: 'index', audit: 'blind-index' })
   @ApiOkResponse({ type: BlindIndexes })
   async blindIndex(
-    @OriginOf() origin: ClientOrigin,
+    @Req() request: FastifyRequest,
     @Body() body: BlindIndexRequest,
   ): Promise<BlindIndexes> {
-    return { results: await this.cipher.blindIndex(origin, body) };
+    return { results: await this.cipher.blindIndex(originOf(request), body) };
   }
 }

@@ -31,7 +31,7 @@ export class KeyStore {
       const rowOf = await this.database.run((session) => findKeys(session, requests.flat()));
       return requests.map((ids) => ids.map(rowOf));
     },
-    batchLimit: { items: 1000, bytes: MIB },
+    ...this.database.batching,
     queueLimit: { items: 32_000, bytes: 8 * MIB },
   });
 

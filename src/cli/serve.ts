@@ -1,9 +1,12 @@
 import { type Command, Option } from 'commander';
+import cluster from 'node:cluster';
 import { Server } from '../app/server';
 import { locationsOf, type Side } from '../app/stores';
 import { OperatorError } from '../platform/errors';
 import { createLogger } from '../platform/logger';
-import { note } from './output';
+import { Metrics } from '../platform/metrics';
+import { isFirstOrOnlyProcess, reportStarted, superviseWorkers } from '../platform/workers';
+import { note, wholeNumber } from './output';
 import { loadSettings } from './run';
 import { welcome } from './welcome';
 
@@ -12,7 +15,12 @@ export function addServeCommand(program: Command): void {
     .command('serve')
     .description('run the service')
     .addOption(new Option('--only <side>', 'run one side alone').choices(['cipher', 'users']))
-    .action(({ only }: { only?: Side }) => serve(only));
+    .option('--workers <n>', 'processes that share the port', wholeNumber(1, 64), 1)
+    .action(async ({ only, workers }: { only?: Side; workers: number }) => {
+      if (workers > 1 && cluster.isPrimary) process.exitCode = await superviseWorkers(workers);
+      // Once disconnected, a worker ends with the status that any command would.
+      else await serve(only).finally(() => setImmediate(() => cluster.worker?.disconnect()));
+    });
 }
 
 async function serve(only?: Side): Promise<void> {
@@ -40,7 +48,8 @@ async function serve(only?: Side): Promise<void> {
       logger.warn(
         'a separate user service never reads the root key or the key database; unset them',
       );
-    note(await welcome(server, settings));
+    if (isFirstOrOnlyProcess()) note(await welcome(server, settings));
+    reportStarted(server.app.get(Metrics).registry);
     logger.info({ url: server.url }, 'listening');
     await stopRequested;
     logger.info('stopping');

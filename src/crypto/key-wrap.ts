@@ -1,5 +1,5 @@
-import { createHmac } from 'node:crypto';
 import { gcmOpen, gcmSeal, IV_BYTES, type Key } from './aes-gcm';
+import { hmac } from './keyed-hash';
 import { drawRandom } from './random';
 
 const FORMAT_VERSION = 1;
@@ -25,7 +25,7 @@ export function unwrap(
 
 // One AES key per id keeps random nonces safe however many records a parent key wraps.
 function wrapKey(parent: Key, id: Buffer): Buffer {
-  return createHmac('sha256', parent).update(WRAP_KEY_LABEL).update(id).digest();
+  return hmac(parent, WRAP_KEY_LABEL, id);
 }
 
 /** What a wrapped record key is bound to: a row that was moved or edited does not unwrap. */

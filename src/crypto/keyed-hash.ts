@@ -1,10 +1,17 @@
 import { createHmac } from 'node:crypto';
 import type { Key } from './aes-gcm';
 
+/** HMAC-SHA-256 of `label` followed by `bytes`. */
+export function hmac(key: Key, label: string | Buffer, bytes?: Buffer): Buffer {
+  const state = createHmac('sha256', key).update(label);
+  // By way of a string, as a Buffer made by native code costs more than the hash itself.
+  return Buffer.from((bytes ? state.update(bytes) : state).digest('binary'), 'binary');
+}
+
 /**
- * HMAC-SHA-256 over a JSON array of texts, the first naming the purpose. JSON keeps the parts
- * apart, so that ("ab", "c") and ("a", "bc") never hash alike.
+ * The HMAC of a JSON array whose first element names the purpose. JSON keeps the parts apart, so
+ * that ("ab", "c") and ("a", "bc") never hash alike.
  */
 export function keyedHash(key: Key, parts: readonly (string | number | null)[]): Buffer {
-  return createHmac('sha256', key).update(JSON.stringify(parts)).digest();
+  return hmac(key, JSON.stringify(parts));
 }

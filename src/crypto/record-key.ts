@@ -1,5 +1,5 @@
-import { createHmac } from 'node:crypto';
 import { gcmOpen, gcmSeal, IV_BYTES, KEY_BYTES } from './aes-gcm';
+import { hmac } from './keyed-hash';
 import { drawRandom } from './random';
 
 export const Scheme = {
@@ -34,5 +34,5 @@ export function openValue(key: RecordKey, sealed: Buffer, aad: Buffer): Buffer |
 function dataKey({ scheme, material }: RecordKey, aad: Buffer): Buffer {
   const secret = material.subarray(0, KEY_BYTES);
   if (scheme === Scheme.textbook) return secret;
-  return createHmac('sha256', secret).update(DATA_KEY_LABEL).update(aad).digest();
+  return hmac(secret, DATA_KEY_LABEL, aad);
 }

@@ -5,11 +5,16 @@ export interface Size {
   bytes: number;
 }
 
-interface BatcherOptions<Job, Result> {
+export interface Batching {
+  batchLimit: Size;
+  /** With this many items waiting, a batch starts without even letting the event loop turn. */
+  eagerItems?: number;
+}
+
+interface BatcherOptions<Job, Result> extends Batching {
   /** Answers each job, in order. If it throws, the batch and everything waiting fail with it. */
   run(jobs: Job[]): Promise<(Result | Error)[]>;
   runsAlone?(job: Job): boolean;
-  batchLimit: Size;
   queueLimit: Size;
 }
 
@@ -25,6 +30,7 @@ export class Batcher<Job, Result> {
   private readonly waiting: Waiter<Job, Result>[] = [];
   private readonly queued: Size = { items: 0, bytes: 0 };
   private draining?: Promise<void>;
+  private startBatch?: () => void;
 
   constructor(private readonly options: BatcherOptions<Job, Result>) {}
 
@@ -38,6 +44,7 @@ export class Batcher<Job, Result> {
     return new Promise((resolve, reject) => {
       this.waiting.push({ job, size, resolve, reject });
       this.draining ??= this.drain();
+      if (this.isWorthStarting) this.startBatch?.();
     });
   }
 
@@ -45,10 +52,15 @@ export class Batcher<Job, Result> {
     await this.draining;
   }
 
+  private get isWorthStarting(): boolean {
+    return this.queued.items >= (this.options.eagerItems ?? Infinity);
+  }
+
   private async drain(): Promise<void> {
     while (this.waiting.length > 0) {
       // Not a timer: it only lets requests that the event loop has already received join in.
-      await new Promise(setImmediate);
+      if (!this.isWorthStarting)
+        await new Promise<void>((start) => setImmediate((this.startBatch = start)));
       const batch = this.take(this.nextBatchLength());
       try {
         const results = await this.options.run(batch.map(({ job }) => job));

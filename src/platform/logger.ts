@@ -2,7 +2,7 @@ import pino, { type Logger as PinoLogger } from 'pino';
 import pretty from 'pino-pretty';
 import { DatabaseError } from './database/database-error';
 import { errorCodeOf, OperatorError, Problem } from './errors';
-import { MIB } from './limits';
+import { KIB, MIB } from './limits';
 
 /** Injection token and type of the process's logger. */
 export abstract class Logger {
@@ -19,8 +19,16 @@ export function createLogger(output: 'stdout' | 'stderr'): Logger {
     const readable = { destination: fd, sync: true, singleLine: true, ignore: 'pid,hostname' };
     return pino(options, pretty(readable));
   }
-  // A reader that stalls costs log lines, not memory.
-  return pino(options, pino.destination({ fd, sync: output === 'stderr', maxLength: 16 * MIB }));
+  // The server writes in blocks, and a reader that stalls costs it log lines, not memory.
+  // Blocks stay within what a pipe takes whole, so that workers' lines never mix.
+  const buffered = {
+    sync: false,
+    minLength: 3 * KIB,
+    maxWrite: 4 * KIB,
+    maxLength: 16 * MIB,
+    periodicFlush: 100,
+  };
+  return pino(options, pino.destination({ fd, ...(output === 'stdout' && buffered) }));
 }
 
 /** Only our own messages are known to be free of secrets; of other errors, keep the frames. */

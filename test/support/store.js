@@ -72,8 +72,12 @@ class Store {
     return (await this.json(`client create ${name} --scopes ${scopes} ${flags}`.trim())).token;
   }
 
-  serve({ only, ...options } = {}) {
-    return asServer(this.launch(only ? `serve --only ${only}` : 'serve', options));
+  serve({ only, workers, ...options } = {}) {
+    const flags = [
+      ...(only ? ['--only', only] : []),
+      ...(workers ? ['--workers', `${workers}`] : []),
+    ];
+    return asServer(this.launch(['serve', ...flags], options));
   }
 
   /** Settings for a separate user service: the cipher service's address, and no way around it. */

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Batching } from '../batcher';
 import type { DatabaseLocation } from '../config/database-url';
 import { isFailure } from './database-error';
 import type { Dialect, Schema } from './dialect';
@@ -26,6 +27,10 @@ export abstract class Database {
       location.dialect === 'sqlite'
         ? new SqliteDialect(location, schema)
         : new MysqlDialect(location, schema, timeoutMs);
+  }
+
+  get batching(): Batching {
+    return this.dialect.batching;
   }
 
   /** For reads, and for statements that are harmless to repeat. */

@@ -1,4 +1,5 @@
 import type { EntitySchema, EntitySchemaColumnOptions, MigrationInterface } from 'typeorm';
+import type { Batching } from '../batcher';
 import type { Session } from './session';
 
 type Column = Pick<EntitySchemaColumnOptions, 'type' | 'length'>;
@@ -27,6 +28,8 @@ export interface Dialect {
     work: (session: Session) => Promise<Result>,
     timeoutMs: number,
   ): Promise<Result>;
+  /** The size of shared commits and reads that suits this database. */
+  readonly batching: Batching;
   /** How often work may start over after losing its connection. */
   readonly reconnects: number;
   /** Removes overwritten data from the database's files where that is in our power. */

@@ -1,4 +1,5 @@
-import { type Insert, Session } from './session';
+import { escape } from 'mysql2';
+import { type Insert, Session, type SqlValue } from './session';
 
 export class MysqlSession extends Session {
   readonly forUpdate = 'FOR UPDATE';
@@ -8,16 +9,13 @@ export class MysqlSession extends Session {
   }
 
   async insert(insert: Insert): Promise<void> {
-    await this.runner.query(insertSql(insert), [insert.rows]);
+    await this.runner.query(insertSql(insert));
   }
 
   /** One round trip. The server stops at the first error, so COMMIT runs only after all else. */
   override async commitInserts(inserts: Insert[]): Promise<void> {
     this.commitSent = true;
-    await this.runner.query(
-      `BEGIN;${inserts.map(insertSql).join(';')};COMMIT`,
-      inserts.map(({ rows }) => rows),
-    );
+    await this.runner.query(`BEGIN;${inserts.map(insertSql).join(';')};COMMIT`);
   }
 
   /** Sets what our SQL relies on, whatever the server's defaults are. */
@@ -42,6 +40,19 @@ export class MysqlSession extends Session {
 }
 
 // Sent as text: a prepared statement for every row count would exhaust the server's cache.
-function insertSql({ table, columns }: Insert): string {
-  return `INSERT INTO ${table} (${columns.join(',')}) VALUES ?`;
+function insertSql({ table, columns, rows }: Insert): string {
+  // Most values equal the one above them, and escaping is the costly part.
+  const literals: string[] = [];
+  const tuples = rows.map((row, at) => {
+    const above = at > 0 ? rows[at - 1] : undefined;
+    row.forEach((value, column) => {
+      if (value !== above?.[column]) literals[column] = literal(value);
+    });
+    return literals.join(',');
+  });
+  return `INSERT INTO ${table} (${columns.join(',')}) VALUES (${tuples.join('),(')})`;
+}
+
+function literal(value: SqlValue): string {
+  return Buffer.isBuffer(value) ? `X'${value.toString('hex')}'` : escape(value);
 }

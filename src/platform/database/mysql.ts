@@ -1,4 +1,5 @@
 import type { MysqlLocation } from '../config/database-url';
+import { MIB } from '../limits';
 import { isFailure } from './database-error';
 import type { Dialect, Schema } from './dialect';
 import { MysqlHost } from './mysql-host';
@@ -7,6 +8,8 @@ import type { Session } from './session';
 
 /** Stays on one host until it fails: writing to one Galera node at a time avoids conflicts. */
 export class MysqlDialect implements Dialect {
+  // Early and small, so that the server works on one batch while we prepare the next.
+  readonly batching = { batchLimit: { items: 400, bytes: 2 * MIB }, eagerItems: 24 };
   readonly reconnects: number;
   private readonly hosts: MysqlHost[];
   private current = 0;

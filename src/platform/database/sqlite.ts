@@ -5,6 +5,7 @@ import pLimit from 'p-limit';
 import { DataSource, QueryFailedError } from 'typeorm';
 import type { SqliteLocation } from '../config/database-url';
 import { errorCodeOf } from '../errors';
+import { MIB } from '../limits';
 import { cannotWrite, makePrivateDirectory, OWNER_ONLY } from '../private-file';
 import { DatabaseError, type FailureKind } from './database-error';
 import type { ColumnTypes, Dialect, Schema } from './dialect';
@@ -40,6 +41,8 @@ class SqliteSession extends Session {
 }
 
 export class SqliteDialect implements Dialect {
+  // Large, since it runs on our own thread and each commit writes whole pages.
+  readonly batching = { batchLimit: { items: 2000, bytes: 2 * MIB } };
   readonly reconnects = 0;
   // TypeORM has one SQLite connection: a query from outside would join a running transaction.
   private readonly oneAtATime = pLimit(1);
@@ -60,6 +63,8 @@ export class SqliteDialect implements Dialect {
         connection.pragma('synchronous = FULL');
         connection.pragma('fullfsync = ON');
         connection.pragma('secure_delete = ON');
+        // Index pages change over and over; rarer checkpoints copy each of them less often.
+        connection.pragma('wal_autocheckpoint = 10000');
       },
     });
   }

@@ -1,5 +1,4 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify';
-import type { IncomingMessage } from 'node:http';
 import { overloaded, Problem } from '../errors';
 import { BodyBudget } from './body-budget';
 import { parseJson } from './json';
@@ -13,7 +12,7 @@ declare module 'fastify' {
 
 const JSON_TYPE = /^application\/json\s*(;\s*charset="?utf-?8"?\s*)?;?$/i;
 
-type Done = (error: Error | null, body?: unknown) => void;
+const METHODS_WITH_BODY = ['POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS'];
 
 /** Reads JSON bodies within a budget for the whole process, so that memory stays bounded. */
 export class BodyReader {
@@ -21,11 +20,13 @@ export class BodyReader {
 
   install(fastify: FastifyInstance, limitOf: (request: FastifyRequest) => number): void {
     fastify.decorateRequest('heldBytes', 0);
-    fastify.removeAllContentTypeParsers();
-    fastify.addContentTypeParser('*', (request, stream, done) => {
-      if (request.is404 || request.headers['content-length'] === '0') done(null);
+    // Fastify's own way into a body parser costs more than encrypting a value, so it is left out.
+    for (const method of METHODS_WITH_BODY)
+      fastify.addHttpMethod(method, { hasBody: false, overrideExisting: true });
+    fastify.addHook('preValidation', (request, _reply, done) => {
+      if (!hasBody(request) || request.is404) done();
       else if (!isJson(request)) done(unsupportedMediaType());
-      else this.read(request, stream, limitOf(request), done);
+      else this.read(request, limitOf(request), done);
     });
     fastify.addHook('onSend', (request, { raw }, payload, done) => {
       if (raw.destroyed) this.budget.hold(request, 0);
@@ -39,7 +40,8 @@ export class BodyReader {
     });
   }
 
-  private read(request: FastifyRequest, stream: IncomingMessage, limit: number, done: Done): void {
+  private read(request: FastifyRequest, limit: number, done: (error?: Error) => void): void {
+    const stream = request.raw;
     const chunks: Buffer[] = [];
     let received = 0;
     const admit = (bytes: number): Problem | undefined => {
@@ -47,11 +49,11 @@ export class BodyReader {
         return new Problem('too_large', `The body may have at most ${limit} bytes`);
       return this.budget.hasRoom(request, bytes) ? undefined : overloaded();
     };
-    const finish = (error: Error | null, body?: unknown) => {
+    const finish = (error?: Error) => {
       stream.off('data', onData).off('end', onEnd).off('error', onError);
       chunks.length = 0;
       if (error) this.budget.hold(request, 0);
-      done(error, body);
+      done(error);
     };
     const onData = (chunk: Buffer) => {
       const refusal = admit((received += chunk.length));
@@ -61,13 +63,12 @@ export class BodyReader {
       chunks.push(chunk);
     };
     const onEnd = () => {
-      let body: unknown;
       try {
-        if (received > 0) body = parseJson(Buffer.concat(chunks, received));
+        if (received > 0) request.body = parseJson(Buffer.concat(chunks, received));
       } catch (error) {
         return finish(error as Error);
       }
-      finish(null, body);
+      finish();
     };
     const onError = () => finish(new Problem('invalid_request', 'The body did not arrive whole'));
 
@@ -79,12 +80,17 @@ export class BodyReader {
   }
 }
 
+function hasBody({ method, headers }: FastifyRequest): boolean {
+  const isAnnounced = 'transfer-encoding' in headers || Number(headers['content-length']) > 0;
+  return isAnnounced && METHODS_WITH_BODY.includes(method);
+}
+
 function isJson({ headers }: FastifyRequest): boolean {
   const isPlain = (headers['content-encoding'] ?? 'identity') === 'identity';
   return isPlain && JSON_TYPE.test(headers['content-type'] ?? '');
 }
 
-export function unsupportedMediaType(): Problem {
+function unsupportedMediaType(): Problem {
   return new Problem(
     'unsupported_media_type',
     'Send uncompressed UTF-8 JSON with the header "Content-Type: application/json"',

@@ -7,7 +7,6 @@ import type { Socket } from 'node:net';
 import { DatabaseError } from '../database/database-error';
 import { type ErrorCode, errorCodeOf, OperatorError, Problem, STATUS_BY_CODE } from '../errors';
 import { LIMITS } from '../limits';
-import { unsupportedMediaType } from './body-reader';
 
 const CONTENT_TYPE = 'application/problem+json; charset=utf-8';
 
@@ -32,7 +31,6 @@ export function toProblem(error: unknown): Problem {
   const { statusCode = 500 } = error as { statusCode?: number };
   const status = error instanceof HttpException ? error.getStatus() : statusCode;
   if (status === 404) return new Problem('not_found', 'No such route');
-  if (status === 415) return unsupportedMediaType();
   if (status < 500) return new Problem('invalid_request', 'The URL or a header is malformed');
   return new Problem(
     'internal',
@@ -43,8 +41,6 @@ export function toProblem(error: unknown): Problem {
 export function sendProblem(reply: FastifyReply, problem: Problem): void {
   if (problem.retryAfterSeconds) reply.header('retry-after', problem.retryAfterSeconds);
   if (problem.code === 'unauthenticated') reply.header('www-authenticate', 'Bearer');
-  // Closing with a body still unread would reset the connection before the caller sees why.
-  reply.removeHeader('connection');
   reply
     .code(STATUS_BY_CODE[problem.code])
     .header('cache-control', 'no-store')
