@@ -92,8 +92,10 @@ export class Server {
     const { app } = this;
     if (!app.stores.users) return;
     try {
-      if (!app.stores.keys) await app.get(CipherConnection).call((client) => client.whoami());
-      await app.get(ServiceSecrets).preload();
+      const secrets = app.get(ServiceSecrets);
+      await secrets.preload();
+      // Made now rather than at the first login, which may come while the cipher service is away.
+      if (!app.stores.keys) await Promise.all([secrets.get('jwt'), secrets.get('pepper')]);
     } catch (error) {
       if (!isProblem(error, 'unavailable')) throw error;
     }

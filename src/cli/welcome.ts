@@ -52,7 +52,11 @@ async function createFirstClient(
   const token = readFileSync(file, 'utf8').trim();
   if (!/^fk_[\w-]{43}$/.test(token))
     throw new OperatorError(`${file} does not hold a token made by fieldkey; remove it`);
-  await clients.create(serviceOrigin(null), { name: 'default', scopes: [...SCOPES] }, token);
+  const client = { name: 'default', scopes: [...SCOPES] };
+  await clients.create(serviceOrigin(null), client, token).catch(async (error: unknown) => {
+    // An instance that started at the same moment has made it, from the same file.
+    if ((await clients.list()).length === 0) throw error;
+  });
 }
 
 function sampleRequest(url: string, tokenFile: string): string {
