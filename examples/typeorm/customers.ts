@@ -3,6 +3,7 @@ import 'reflect-metadata';
 import { FieldkeyClient, maskName } from 'fieldkey/client';
 import { Encrypted, encryptFields } from 'fieldkey/typeorm';
 import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { DataSource, Entity, PrimaryGeneratedColumn } from 'typeorm';
 
 @Entity('customer')
@@ -26,6 +27,10 @@ async function main(): Promise<void> {
   });
   const dataSource = await new DataSource({
     type: 'better-sqlite3',
+    // Only for this example: fieldkey brings one version of the driver for Node 20, and one for later.
+    driver: createRequire(__filename)(
+      parseInt(process.versions.node) >= 22 ? 'better-sqlite3-13' : 'better-sqlite3',
+    ),
     database: ':memory:',
     entities: [Customer],
     synchronize: true,

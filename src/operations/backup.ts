@@ -1,6 +1,6 @@
-import Sqlite from 'better-sqlite3';
 import { existsSync, mkdtempSync, renameSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { Sqlite, type SqliteConnection } from '../platform/database/sqlite-driver';
 import { OperatorError } from '../platform/errors';
 import { cannotWrite, syncToDisk } from '../platform/private-file';
 import { fileIn, pack, STORE_NAMES, type StoreFiles, type StoreName } from './backup-archive';
@@ -31,11 +31,11 @@ export async function backUp(files: StoreFiles, archive: string): Promise<StoreN
  * No user can change between the start of the two snapshots. Otherwise the users file could name
  * keys that the keys file does not have yet, or has already shredded.
  */
-function openSnapshots(files: StoreFiles): Map<StoreName, Sqlite.Database> {
+function openSnapshots(files: StoreFiles): Map<StoreName, SqliteConnection> {
   const open = (path: string) => new Sqlite(path, { fileMustExist: true, timeout: LOCK_WAIT_MS });
   const gate = files.users ? open(files.users).exec('BEGIN IMMEDIATE') : undefined;
   try {
-    const snapshots = new Map<StoreName, Sqlite.Database>();
+    const snapshots = new Map<StoreName, SqliteConnection>();
     for (const store of STORE_NAMES) {
       const path = files[store];
       if (path) snapshots.set(store, open(path).exec('BEGIN; SELECT 1 FROM migrations'));

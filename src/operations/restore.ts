@@ -1,6 +1,6 @@
-import Sqlite from 'better-sqlite3';
 import { constants, copyFileSync, existsSync, renameSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { Sqlite } from '../platform/database/sqlite-driver';
 import { errorCodeOf, OperatorError } from '../platform/errors';
 import { makePrivateDirectory, syncToDisk } from '../platform/private-file';
 import { withScratchFolder } from './backup';

@@ -1,7 +1,7 @@
-import Sqlite from 'better-sqlite3';
 import { randomBytes } from 'node:crypto';
 import { keyedHash } from '../crypto/keyed-hash';
 import type { UsersDatabase } from '../platform/database/database';
+import { Sqlite } from '../platform/database/sqlite-driver';
 import { findStored, hasSameMasks } from './stored-users';
 import type { Standing, UserDestination } from './user-import';
 import type { UserRow } from './user-row';

@@ -1,6 +1,7 @@
 import 'reflect-metadata';
 import { Column, DataSource, Entity, PrimaryGeneratedColumn } from 'typeorm';
 import { FieldkeyClient, maskName } from '../../src/client';
+import { Sqlite } from '../../src/platform/database/sqlite-driver';
 import { Encrypted, encryptFields } from '../../src/typeorm';
 import { onCleanUp, times } from '../support/resources';
 import { Store } from '../support/store';
@@ -19,7 +20,12 @@ async function connect(entities) {
   const location =
     business.dialect === 'mysql'
       ? { type: 'mariadb', url: business.url('users') }
-      : { type: 'better-sqlite3', database: business.path('users.db'), enableWAL: true };
+      : {
+          type: 'better-sqlite3',
+          driver: Sqlite,
+          database: business.path('users.db'),
+          enableWAL: true,
+        };
   const opened = await new DataSource({ ...location, entities, synchronize: true }).initialize();
   onCleanUp(() => opened.destroy());
   return opened;

@@ -1,5 +1,5 @@
-import Sqlite from 'better-sqlite3';
 import { readFileSync } from 'node:fs';
+import { Sqlite } from '../../src/platform/database/sqlite-driver';
 import { eventually, times } from '../support/resources';
 import { idBytes, Store } from '../support/store';
 

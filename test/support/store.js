@@ -1,6 +1,6 @@
 const { randomBytes } = require('node:crypto');
 const { join } = require('node:path');
-const Sqlite = require('better-sqlite3');
+const { Sqlite } = require('../../dist/src/platform/database/sqlite-driver');
 const { queryMariadb } = require('./mariadb');
 const { asServer, CLI, launch } = require('./process');
 const { temporaryFolder } = require('./resources');

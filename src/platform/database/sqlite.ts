@@ -1,4 +1,3 @@
-import type BetterSqlite3 from 'better-sqlite3';
 import { closeSync, existsSync, openSync } from 'node:fs';
 import { dirname } from 'node:path';
 import pLimit from 'p-limit';
@@ -11,6 +10,7 @@ import { DatabaseError, type FailureKind } from './database-error';
 import type { ColumnTypes, Dialect, Schema } from './dialect';
 import { SnakeCaseColumns } from './naming';
 import { type Insert, placeholders, Session } from './session';
+import { Sqlite, type SqliteConnection } from './sqlite-driver';
 
 const COLUMN_TYPES: ColumnTypes = {
   bytes: () => ({ type: 'blob' }),
@@ -35,8 +35,8 @@ class SqliteSession extends Session {
     for (const row of rows) statement.run(row);
   }
 
-  connection(): Promise<BetterSqlite3.Database> {
-    return this.runner.connect() as Promise<BetterSqlite3.Database>;
+  connection(): Promise<SqliteConnection> {
+    return this.runner.connect() as Promise<SqliteConnection>;
   }
 }
 
@@ -52,13 +52,14 @@ export class SqliteDialect implements Dialect {
     createPrivately(path);
     this.source = new DataSource({
       type: 'better-sqlite3',
+      driver: Sqlite,
       database: path,
       entities: schema.entities(COLUMN_TYPES),
       migrations: schema.migrations,
       namingStrategy: new SnakeCaseColumns(),
       // SQLite would wait for a lock on the event loop; Database retries without blocking it.
       timeout: 0,
-      prepareDatabase: (connection: BetterSqlite3.Database) => {
+      prepareDatabase: (connection: SqliteConnection) => {
         connection.pragma('journal_mode = WAL');
         connection.pragma('synchronous = FULL');
         connection.pragma('fullfsync = ON');
@@ -71,7 +72,7 @@ export class SqliteDialect implements Dialect {
 
   withSession<Result>(work: (session: SqliteSession) => Promise<Result>): Promise<Result> {
     return this.oneAtATime(async () => {
-      let connection: BetterSqlite3.Database | undefined;
+      let connection: SqliteConnection | undefined;
       try {
         if (!this.source.isInitialized) await this.source.initialize();
         const session = new SqliteSession(this.source.createQueryRunner());
