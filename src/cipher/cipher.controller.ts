@@ -1,8 +1,10 @@
-import { Body, Controller, HttpCode, Post, Req } from '@nestjs/common';
+import { Body, Controller, HttpCode, Post, Req, type StreamableFile } from '@nestjs/common';
 import { ApiOkResponse, ApiTags } from '@nestjs/swagger';
 import type { FastifyRequest } from 'fastify';
 import { originOf, Permit } from '../access/permission';
 import { Problem } from '../platform/errors';
+import { streamResults } from '../platform/http/results-stream';
+import { KIB } from '../platform/limits';
 import {
   BlindIndexes,
   BlindIndexRequest,
@@ -67,13 +69,15 @@ export class CipherController {
   async decryptBatch(
     @Req() request: FastifyRequest,
     @Body() { items }: DecryptBatchRequest,
-  ): Promise<DecryptedBatch> {
+  ): Promise<DecryptedBatch | StreamableFile> {
     const results = (await this.cipher.decrypt(originOf(request), items)).map((result) =>
       result instanceof Problem
         ? { error: { code: result.code, detail: result.detail } }
         : { data: result },
     );
-    return { results };
+    // Escaping can make values six times as long, which is too much to hold in one piece.
+    const characters = results.reduce((sum, { data }) => sum + (data?.length ?? 0), 0);
+    return characters > 256 * KIB ? streamResults(results) : { results };
   }
 
   @Post('shred')

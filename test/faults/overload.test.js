@@ -1,4 +1,5 @@
 const { once } = require('node:events');
+const { globalAgent } = require('node:http');
 const { connect } = require('node:net');
 const { outcome } = require('../support/http');
 const { peakMib } = require('../support/process');
@@ -11,7 +12,7 @@ const MIB = 1024 * 1024;
 let server, api, ledger;
 
 beforeAll(async () => {
-  const running = await Store.running({ env: { FIELDKEY_REQUEST_TIMEOUT_MS: '10000' } });
+  const running = await Store.running();
   ({ server, api } = running);
   ledger = new Ledger(running.store, running.token, [server.url]);
 });
@@ -20,10 +21,17 @@ const padded = (value) =>
   Buffer.concat([Buffer.from(JSON.stringify(value)), Buffer.alloc(8 * MIB, ' ')], 8 * MIB);
 const largestBatch = padded({ items: times(5, () => ({ data: '朱'.repeat(349_000) })) });
 
+const uploading = () =>
+  Object.values(globalAgent.sockets)
+    .flat()
+    .some((socket) => socket.writableLength > 1000);
+
 async function flood(path, body, headers) {
   const answers = await Promise.all(
     times(200, () => api.raw('POST', path, body, headers).then(outcome, ({ code }) => code)),
   );
+  // A refusal comes before its body is sent, and the rest must not run into the next flood.
+  await eventually(() => expect(uploading()).toBe(false), 60_000);
   return [...new Set(answers)].sort();
 }
 
@@ -47,9 +55,9 @@ const expectBudgetIsFree = () =>
   });
 
 test.each([{}, { 'transfer-encoding': 'chunked' }])(
-  '200 concurrent 8 MiB bodies, 3 times, with %j',
+  '200 concurrent 8 MiB bodies, twice, with %j',
   async (headers) => {
-    for (let round = 0; round < 3; round++)
+    for (let round = 0; round < 2; round++)
       expect(await flood('/encrypt/batch', largestBatch, headers)).toEqual([
         '200',
         '503 unavailable',

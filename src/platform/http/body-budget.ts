@@ -1,7 +1,7 @@
 import { KIB, MIB } from '../limits';
 
 /** A body exists about five times over while it is parsed, sealed and answered. */
-const LARGE_BUDGET = 24 * MIB;
+const LARGE_BUDGET = 20 * MIB;
 /** Small bodies have their own budget, so that large ones cannot crowd them out. */
 const SMALL_BYTES = 16 * KIB;
 const SMALL_BUDGET = 64 * MIB;
