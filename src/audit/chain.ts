@@ -46,7 +46,8 @@ export function anchorSeal(key: KeyObject, link: Link): Buffer {
 export function extendChain(key: KeyObject, head: Link, events: AuditEvent[]): AuditEntry[] {
   const occurredAt = Date.now();
   let previous = head;
-  return events.map(({ origin, ...event }) => {
+  return events.map((event) => {
+    const { origin } = event;
     const entry: AuditEntry = {
       chainId: head.chainId,
       seq: previous.seq + 1,
