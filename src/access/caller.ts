@@ -1,3 +1,5 @@
+import { BUILT_IN_CLIENTS, type ClientOrigin } from '../audit/audit-event';
+
 export const SCOPES = [
   'encrypt',
   'decrypt',
@@ -37,4 +39,12 @@ export type Caller = ClientCaller | UserCaller;
 
 export function describeCaller({ kind, name }: Caller): string {
   return `${kind}:${name}`;
+}
+
+/** The origin of what the user side, in this process, does on behalf of `actor`. */
+export function userSideOrigin({
+  requestId,
+  actor,
+}: Pick<ClientOrigin, 'requestId' | 'actor'>): ClientOrigin {
+  return { namespace: USERS_NAMESPACE, client: BUILT_IN_CLIENTS.users, requestId, actor };
 }

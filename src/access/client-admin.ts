@@ -7,6 +7,7 @@ import { isFailure } from '../platform/database/database-error';
 import { OperatorError } from '../platform/errors';
 import { SCOPES, USERS_NAMESPACE } from './caller';
 import { CLIENT, type ClientRow } from './client.entity';
+import { checkName } from './name';
 import { hashToken, newToken } from './token';
 
 export interface NewClient {
@@ -108,13 +109,5 @@ function checkNewClient({ name, namespace, scopes, certificateName }: NewClient)
   if (certificateName !== undefined && !/^\w[\x20-\x7e]{0,254}$/.test(certificateName))
     throw new OperatorError(
       'the certificate name is not valid; give its common name or a DNS name',
-    );
-}
-
-/** Without spaces or accents, names compare as bytes on every database. */
-export function checkName(name: string, what: string): void {
-  if (!/^[A-Za-z0-9][\w.-]{0,63}$/.test(name))
-    throw new OperatorError(
-      `${what} must have 1 to 64 letters, digits, dots, dashes or underscores, and start with a letter or digit`,
     );
 }

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { IsNull } from 'typeorm';
-import { shared } from '../platform/batcher';
 import { KeysDatabase } from '../platform/database/database';
+import { shared } from '../platform/shared-run';
 import type { ClientCaller, Scope } from './caller';
 import { CLIENT, type ClientRow } from './client.entity';
 import { hashToken } from './token';

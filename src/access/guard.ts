@@ -5,8 +5,9 @@ import { Settings } from '../platform/config/settings';
 import { type ErrorCode, Problem } from '../platform/errors';
 import type { Caller, ClientCaller } from './caller';
 import { hasCertificateFor } from './certificate';
-import { describePermission, isPermitted, type Permission, userIdIn } from './permission';
+import { describePermission, isPermitted, type Permission } from './permission';
 import { RateLimiter } from './rate-limiter';
+import { userIdIn } from './request-parameters';
 import { isClientToken } from './token';
 
 type Identify = (token: string) => Promise<Caller | undefined>;

@@ -1,9 +1,8 @@
-import { applyDecorators, createParamDecorator } from '@nestjs/common';
+import { applyDecorators } from '@nestjs/common';
 import { RouteConfig } from '@nestjs/platform-fastify';
 import { ApiBearerAuth, ApiOperation } from '@nestjs/swagger';
-import type { FastifyRequest } from 'fastify';
-import type { ClientOrigin, Operation } from '../audit/audit-event';
-import type { Caller, ClientCaller, Scope } from './caller';
+import type { Operation } from '../audit/audit-event';
+import type { Caller, Scope } from './caller';
 
 export type UserRole = 'any' | 'self' | 'admin';
 
@@ -56,23 +55,3 @@ export function isPermitted(permission: Permission, caller: Caller, userId?: str
   if (scope === undefined || (namespace ?? caller.namespace) !== caller.namespace) return false;
   return scope === 'any' || caller.scopes.includes(scope);
 }
-
-/** The user id in the path, where `me` stands for the caller's own. */
-export function userIdIn({ params, caller }: FastifyRequest): string | undefined {
-  const { id = 'me' } = params as { id?: string };
-  if (id !== 'me') return id;
-  return caller?.kind === 'user' ? caller.id : undefined;
-}
-
-export function originOf({ caller, id }: FastifyRequest): ClientOrigin {
-  const { name, namespace } = caller as ClientCaller;
-  return { client: name, namespace, requestId: id };
-}
-
-export function requestParameter(
-  pick: (request: FastifyRequest) => unknown,
-): () => ParameterDecorator {
-  return createParamDecorator((_: unknown, context) => pick(context.getArgByIndex(0)));
-}
-
-export const CallerOf = requestParameter(({ caller }) => caller);

@@ -1,26 +1,11 @@
 import { Body, Controller, Get, HttpCode, Post } from '@nestjs/common';
-import { ApiOkResponse, ApiProperty, ApiTags } from '@nestjs/swagger';
+import { ApiOkResponse, ApiTags } from '@nestjs/swagger';
 import { Problem } from '../platform/errors';
-import { Text } from '../platform/http/fields';
-import { type ClientCaller, type Scope, SCOPES, USERS_NAMESPACE } from './caller';
+import { type ClientCaller, USERS_NAMESPACE } from './caller';
 import { ClientDirectory } from './client-directory';
-import { CallerOf, Permit } from './permission';
-
-export class Identity {
-  @ApiProperty() client!: string;
-  @ApiProperty() namespace!: string;
-  @ApiProperty({ enum: SCOPES, isArray: true }) scopes!: Scope[];
-}
-
-export class IdentityWithConditions extends Identity {
-  @ApiProperty({ type: String, nullable: true }) certificateName!: string | null;
-  @ApiProperty({ type: Number, nullable: true }) rateLimit!: number | null;
-}
-
-class TokenRequest {
-  @Text("The token that the user service's caller showed", { maxCharacters: 16_384 })
-  token!: string;
-}
+import { Permit } from './permission';
+import { CallerOf } from './request-parameters';
+import { Identity, IdentityWithConditions, TokenRequest } from './whoami.dto';
 
 @ApiTags('access')
 @Controller('whoami')

@@ -1,27 +1,21 @@
 import { NestFactory } from '@nestjs/core';
 import type { NestFastifyApplication } from '@nestjs/platform-fastify';
-import type { FastifyInstance, FastifyRequest } from 'fastify';
+import type { FastifyInstance } from 'fastify';
 import type { Server as HttpsServer } from 'node:https';
 import type { AddressInfo } from 'node:net';
-import { describeCaller } from '../access/caller';
-import { Guard } from '../access/guard';
 import { CipherConnection } from '../gateway/cipher-connection';
 import { ServiceSecrets } from '../login/service-secrets';
 import { Chores } from '../platform/chores';
 import type { Settings } from '../platform/config/settings';
 import { errorCodeOf, isProblem, OperatorError } from '../platform/errors';
 import { createAdapter } from '../platform/http/adapter';
-import { BodyReader } from '../platform/http/body-reader';
-import { observeRequests } from '../platform/http/observe';
-import { ProblemFilter } from '../platform/http/problem-filter';
 import { reloadListenerTls } from '../platform/http/tls';
-import { DtoPipe } from '../platform/http/validation';
-import { KIB, LIMITS } from '../platform/limits';
 import type { Logger } from '../platform/logger';
 import { Metrics } from '../platform/metrics';
 import { SECOND } from '../platform/time';
 import { ApiDescription } from './api-description';
 import { Application, QUIET } from './application';
+import { installPipeline } from './pipeline';
 import type { Locations } from './stores';
 
 const DRAIN_MS = 20 * SECOND;
@@ -41,7 +35,9 @@ export class Server {
     );
     const server = new Server(app, adapter.getInstance<FastifyInstance>(), settings);
     try {
-      server.installPipeline(logger);
+      installPipeline(app, server.fastify);
+      app.get(Metrics).watchProcess();
+      app.get(ApiDescription).generate(app.nest);
       await server.checkCipherSide();
       await server.listen();
     } catch (error) {
@@ -74,19 +70,6 @@ export class Server {
     await this.app.close();
   }
 
-  private installPipeline(logger: Logger): void {
-    const { app, fastify, settings } = this;
-    const [guard, metrics] = [app.get(Guard), app.get(Metrics)];
-    const callerOf = ({ caller }: FastifyRequest) => caller && describeCaller(caller);
-    guard.install(fastify);
-    new BodyReader().install(fastify, bodyLimitOf);
-    observeRequests(fastify, { settings, logger, metrics, callerOf });
-    metrics.watchProcess();
-    app.nest.useGlobalPipes(new DtoPipe());
-    app.nest.useGlobalFilters(new ProblemFilter(logger, guard.recordRefusal.bind(guard)));
-    app.get(ApiDescription).generate(app.nest);
-  }
-
   /** A wrong token or key store stops the start. A cipher service that is away does not. */
   private async checkCipherSide(): Promise<void> {
     const { app } = this;
@@ -113,9 +96,4 @@ export class Server {
       );
     });
   }
-}
-
-// Only the cipher routes carry large bodies, so no stranger and no mere user can fill the budget.
-function bodyLimitOf({ permission }: FastifyRequest): number {
-  return permission?.open || permission?.users ? 16 * KIB : LIMITS.bodyBytes;
 }

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import type { ErrorCode } from '../platform/errors';
 
 /** What the user module reports, since the cipher service cannot see it happen. */
@@ -41,7 +42,9 @@ export const OPERATIONS = [
 ] as const;
 
 export type Operation = (typeof OPERATIONS)[number];
+
 export type UserOperation = (typeof USER_OPERATIONS)[number];
+
 export type Outcome = 'ok' | 'failed' | ErrorCode;
 
 /** No API client can have a name in brackets. */
@@ -71,4 +74,8 @@ export interface AuditEvent {
   subjectHash?: Buffer | null;
   /** What else was acted on: a client, a user id, an index, a key version. */
   target?: string;
+}
+
+export function serviceOrigin(namespace: string | null): Origin {
+  return { namespace, client: BUILT_IN_CLIENTS.service, requestId: randomUUID() };
 }

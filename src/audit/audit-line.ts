@@ -4,6 +4,7 @@ import { formatTime } from '../platform/time';
 import type { AuditItem } from './audit.dto';
 import type { AuditEntry } from './audit.entities';
 import { entryMac } from './chain';
+import type { TrailReader } from './trail-reader';
 
 /** A line of an export. With the MAC before it, each line can be checked on its own. */
 interface AuditLine extends AuditItem {
@@ -22,7 +23,7 @@ export function toAuditItem(entry: AuditEntry): AuditItem {
   return { time, client, actor, reason, operation, cipherId, target, outcome, requestId };
 }
 
-export function formatAuditLine(entry: AuditEntry, previousMac: Buffer): string {
+function formatAuditLine(entry: AuditEntry, previousMac: Buffer): string {
   const line: AuditLine = {
     ...toAuditItem(entry),
     namespace: entry.namespace,
@@ -52,4 +53,13 @@ export function parseAuditLine(text: string, key: KeyObject): AuditEntry | undef
   } catch {
     return undefined;
   }
+}
+
+export async function* exportLines(reader: TrailReader, from: number): AsyncGenerator<string> {
+  for await (const chainId of reader.chains())
+    for await (const page of reader.pages(chainId))
+      yield page
+        .filter(({ entry }) => entry.occurredAt >= from)
+        .map(({ entry, previousMac }) => formatAuditLine(entry, previousMac))
+        .join('');
 }

@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import type { SelectQueryBuilder } from 'typeorm';
-import { parseCipherId } from '../crypto/cipher-id';
+import { NO_CIPHER_ID, parseCipherId } from '../crypto/cipher-id';
 import { Keyring } from '../keyring/keyring';
 import { KeysDatabase } from '../platform/database/database';
 import type { Session } from '../platform/database/session';
@@ -64,7 +64,7 @@ export class AuditService {
       .where(`${column} = :namespace`, { namespace })
       .orderBy({ 'entry.occurredAt': 'DESC', 'entry.chainId': 'DESC', 'entry.seq': 'DESC' });
     if (cipherId !== undefined) {
-      const id = parseCipherId(cipherId, namespace) ?? Buffer.of(0);
+      const id = parseCipherId(cipherId, namespace) ?? NO_CIPHER_ID;
       builder.andWhere('entry.cipherId = :id', { id });
     }
     if (subject) {

@@ -1,8 +1,8 @@
 import { type KeyObject, randomBytes } from 'node:crypto';
 import { keyedHash } from '../crypto/keyed-hash';
-import type { Insert } from '../platform/database/session';
 import type { AuditEvent } from './audit-event';
 import type { AuditEntry } from './audit.entities';
+import { formatHead } from './head';
 
 /** An entry's place and MAC. The MAC covers the one before, and so the whole chain up to here. */
 export type Link = Pick<AuditEntry, 'chainId' | 'seq' | 'mac'>;
@@ -67,56 +67,4 @@ export function extendChain(key: KeyObject, head: Link, events: AuditEvent[]): A
     entry.mac = entryMac(key, previous.mac, entry);
     return (previous = entry);
   });
-}
-
-const COLUMNS = [
-  'chain_id',
-  'seq',
-  'occurred_at',
-  'namespace',
-  'client',
-  'actor',
-  'reason',
-  'operation',
-  'cipher_id',
-  'subject_hash',
-  'target',
-  'outcome',
-  'request_id',
-  'mac',
-];
-
-export function insertOfEntries(entries: AuditEntry[]): Insert {
-  const rows = entries.map((entry) => [
-    entry.chainId,
-    entry.seq,
-    entry.occurredAt,
-    entry.namespace,
-    entry.client,
-    entry.actor,
-    entry.reason,
-    entry.operation,
-    entry.cipherId,
-    entry.subjectHash,
-    entry.target,
-    entry.outcome,
-    entry.requestId,
-    entry.mac,
-  ]);
-  return { table: 'audit_entries', columns: COLUMNS, rows };
-}
-
-export function formatHead({ chainId, seq, mac }: Link): string {
-  return `${chainId.toString('hex')}:${seq}:${mac.toString('hex')}`;
-}
-
-/** Finds heads in any text, such as a line of the log. */
-export function findHeads(text: string): Link[] {
-  return [...text.matchAll(/\b([0-9a-f]{16}):(\d{1,15}):([0-9a-f]{64})\b/g)].map(
-    ([, chain = '', seq, mac = '']) => ({
-      chainId: Buffer.from(chain, 'hex'),
-      seq: Number(seq),
-      mac: Buffer.from(mac, 'hex'),
-    }),
-  );
 }

@@ -1,5 +1,4 @@
 import { Injectable } from '@nestjs/common';
-import { randomUUID } from 'node:crypto';
 import { Keyring } from '../keyring/keyring';
 import { Batcher, type Size } from '../platform/batcher';
 import { KeysDatabase } from '../platform/database/database';
@@ -8,9 +7,11 @@ import type { Insert, Session } from '../platform/database/session';
 import { MIB } from '../platform/limits';
 import { Logger } from '../platform/logger';
 import { Metrics } from '../platform/metrics';
-import { type AuditEvent, BUILT_IN_CLIENTS } from './audit-event';
+import { type AuditEvent, serviceOrigin } from './audit-event';
+import { insertOfEntries } from './audit-rows';
 import type { AuditEntry } from './audit.entities';
-import { extendChain, formatHead, insertOfEntries, type Link, newChain } from './chain';
+import { extendChain, type Link, newChain } from './chain';
+import { formatHead } from './head';
 
 /** Changes the store and says what it did. It may run twice; only one run is committed. */
 type Change = (session: Session) => Promise<AuditEvent[]>;
@@ -136,10 +137,6 @@ export class SharedCommit {
     this.logHead();
     this.loggedHead = this.head = newChain();
   }
-}
-
-export function serviceOrigin(namespace: string | null): AuditEvent['origin'] {
-  return { namespace, client: BUILT_IN_CLIENTS.service, requestId: randomUUID() };
 }
 
 function sizeOf(events: AuditEvent[]): Size {

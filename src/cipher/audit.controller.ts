@@ -2,7 +2,8 @@ import { Body, Controller, Get, HttpCode, Post, Query, Req } from '@nestjs/commo
 import { ApiExtraModels, ApiNoContentResponse, ApiTags } from '@nestjs/swagger';
 import type { FastifyRequest } from 'fastify';
 import { USERS_NAMESPACE } from '../access/caller';
-import { originOf, Permit } from '../access/permission';
+import { Permit } from '../access/permission';
+import { originOf } from '../access/request-parameters';
 import { AuditItem, AuditQuery, UserEventRequest } from '../audit/audit.dto';
 import { AuditService } from '../audit/audit.service';
 import { ApiPageResponse, type Page } from '../platform/http/page';

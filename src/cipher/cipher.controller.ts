@@ -1,7 +1,8 @@
 import { Body, Controller, HttpCode, Post, Req, type StreamableFile } from '@nestjs/common';
 import { ApiOkResponse, ApiTags } from '@nestjs/swagger';
 import type { FastifyRequest } from 'fastify';
-import { originOf, Permit } from '../access/permission';
+import { Permit } from '../access/permission';
+import { originOf } from '../access/request-parameters';
 import { Problem } from '../platform/errors';
 import { streamResults } from '../platform/http/results-stream';
 import { KIB } from '../platform/limits';

@@ -1,9 +1,8 @@
 import { Module } from '@nestjs/common';
-import { describeCaller, USERS_NAMESPACE } from '../access/caller';
 import { ClientsModule } from '../access/clients.module';
 import { Guard } from '../access/guard';
-import { originOf } from '../access/permission';
-import { BUILT_IN_CLIENTS, type Operation } from '../audit/audit-event';
+import { originOf } from '../access/request-parameters';
+import type { Operation } from '../audit/audit-event';
 import { AuditModule } from '../audit/audit.module';
 import { SharedCommit } from '../audit/shared-commit';
 import { Keyring } from '../keyring/keyring';
@@ -34,18 +33,8 @@ export class CipherModule {
     readiness: Readiness,
   ) {
     guard.recordRefusalsWith(['encrypt', 'decrypt', 'shred', 'blind-index'], (request, problem) => {
-      const { caller, id: requestId } = request;
-      const origin =
-        caller?.kind === 'user'
-          ? {
-              namespace: USERS_NAMESPACE,
-              client: BUILT_IN_CLIENTS.users,
-              actor: describeCaller(caller),
-              requestId,
-            }
-          : originOf(request);
       const operation = request.permission?.audit as Operation;
-      return commit.append([{ origin, operation, outcome: problem.code }]);
+      return commit.append([{ origin: originOf(request), operation, outcome: problem.code }]);
     });
     chores.every(SECOND, 'refresh the keyring', keyring.refresh);
     chores.every(SECOND, 'destroy expired keys', () => shredder.sweepExpired());

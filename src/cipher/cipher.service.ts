@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import type { AuditEvent, ClientOrigin } from '../audit/audit-event';
 import { SharedCommit } from '../audit/shared-commit';
-import { formatCipherId, newCipherId, parseCipherId } from '../crypto/cipher-id';
+import { formatCipherId, newCipherId, NO_CIPHER_ID, parseCipherId } from '../crypto/cipher-id';
 import { newRecordKey, openValue, sealValue } from '../crypto/record-key';
 import { Keyring } from '../keyring/keyring';
 import { Problem } from '../platform/errors';
@@ -9,9 +9,6 @@ import { Logger } from '../platform/logger';
 import type { BlindIndexRequest, DecryptRequest, Encrypted, EncryptRequest } from './cipher.dto';
 import { type FoundKey, KeyStore, type NewKey } from './key-store';
 import { readCipherText, readValue, writeValue } from './payload';
-
-/** Matches no row. */
-const NO_ID = Buffer.of(0);
 
 @Injectable()
 export class CipherService {
@@ -47,7 +44,7 @@ export class CipherService {
   /** Answers each item with its value or its refusal, and only after all are on record. */
   async decrypt(origin: ClientOrigin, items: DecryptRequest[]): Promise<(string | Problem)[]> {
     const ids = items.map(({ cipherId }) => parseCipherId(String(cipherId), origin.namespace));
-    const found = await this.keys.find(ids.map((id) => id ?? NO_ID));
+    const found = await this.keys.find(ids.map((id) => id ?? NO_CIPHER_ID));
     const events: AuditEvent[] = [];
     const results = items.map((item, index) => {
       const own = found[index]?.row.namespace === origin.namespace ? found[index] : undefined;

@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
-import type { AuditEvent, ClientOrigin } from '../audit/audit-event';
-import { serviceOrigin, SharedCommit } from '../audit/shared-commit';
+import { type AuditEvent, type ClientOrigin, serviceOrigin } from '../audit/audit-event';
+import { SharedCommit } from '../audit/shared-commit';
 import { parseCipherId } from '../crypto/cipher-id';
 import { Keyring } from '../keyring/keyring';
 import { KeysDatabase } from '../platform/database/database';

@@ -3,9 +3,10 @@ import { Accounts } from '../login/accounts';
 import { Admins } from '../login/admins';
 import type { Account } from '../login/login.entities';
 import { formatTime } from '../platform/time';
+import { userSide } from './locations';
 import { jsonOption, report, type ReportOptions, table } from './output';
 import { promptForPassword, readPasswordFromStdin } from './password-prompt';
-import { run, userSide } from './run';
+import { run } from './run';
 
 interface CreateOptions extends ReportOptions {
   passwordStdin?: boolean;

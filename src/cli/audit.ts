@@ -1,14 +1,15 @@
 import type { Command } from 'commander';
-import { formatAuditLine } from '../audit/audit-line';
-import { findHeads, type Link } from '../audit/chain';
+import { exportLines } from '../audit/audit-line';
+import { latestHeads } from '../audit/head';
 import { TrailPruner } from '../audit/trail-pruner';
 import { describeFault, TrailReader } from '../audit/trail-reader';
 import { OperatorError } from '../platform/errors';
-import { readLines } from '../platform/input-file';
 import { formatTime } from '../platform/time';
-import { jsonOption, note, report, type ReportOptions, stream, time } from './output';
+import { time } from './arguments';
+import { cipherSide, existingSides } from './locations';
+import { jsonOption, note, report, type ReportOptions, stream } from './output';
 import { describeReplay, replay } from './replay';
-import { cipherSide, existingSides, run } from './run';
+import { run } from './run';
 
 interface VerifyOptions extends ReportOptions {
   head?: string[];
@@ -25,7 +26,7 @@ export function addAuditCommands(program: Command): void {
     .option('--heads <file...>', 'log files to take chain heads from')
     .addOption(jsonOption())
     .action(async (options: VerifyOptions) => {
-      const heads = await collectHeads(options);
+      const heads = await latestHeads(options.head ?? [], options.heads ?? []);
       await run({ operation: 'audit.verify', locations: cipherSide() }, async ({ app, record }) => {
         const verdict = await app.get(TrailReader).verify(heads);
         const { entries, chains, faults } = verdict;
@@ -84,32 +85,4 @@ export function addAuditCommands(program: Command): void {
         report(options, result, describeReplay(result));
       }),
     );
-}
-
-async function* exportLines(reader: TrailReader, from: number): AsyncGenerator<string> {
-  for await (const chainId of reader.chains())
-    for await (const page of reader.pages(chainId))
-      yield page
-        .filter(({ entry }) => entry.occurredAt >= from)
-        .map(({ entry, previousMac }) => formatAuditLine(entry, previousMac))
-        .join('');
-}
-
-/** Keeps each chain's latest head, which vouches for all before it. */
-async function collectHeads({ head = [], heads = [] }: VerifyOptions): Promise<Link[]> {
-  const latest = new Map<string, Link>();
-  const collect = async (source: string, lines: AsyncIterable<string> | string[]) => {
-    let count = 0;
-    for await (const line of lines)
-      for (const link of findHeads(line)) {
-        count += 1;
-        const chain = link.chainId.toString('hex');
-        if (link.seq >= (latest.get(chain)?.seq ?? 0)) latest.set(chain, link);
-      }
-    if (count === 0)
-      throw new OperatorError(`${source} holds no chain head; the log gives them as "auditHead"`);
-  };
-  for (const text of head) await collect('--head', [text]);
-  for (const path of heads) await collect(path, readLines(path));
-  return [...latest.values()];
 }

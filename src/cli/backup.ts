@@ -6,9 +6,11 @@ import { restore } from '../operations/restore';
 import type { ReplayReport } from '../operations/shred-replay';
 import type { DatabaseLocation } from '../platform/config/database-url';
 import { OperatorError } from '../platform/errors';
-import { explainFailure, jsonOption, note, report, type ReportOptions } from './output';
+import { explainFailure } from './failure';
+import { assertExists, cipherSide, existingSides, loadSettings } from './locations';
+import { jsonOption, note, report, type ReportOptions } from './output';
 import { describeReplay, replay } from './replay';
-import { assertExists, cipherSide, existingSides, loadSettings, run } from './run';
+import { run } from './run';
 
 interface RestoreOptions extends ReportOptions {
   force?: boolean;

@@ -3,8 +3,10 @@ import { SCOPES } from '../access/caller';
 import { ClientAdmin, type NewClient } from '../access/client-admin';
 import type { ClientRow } from '../access/client.entity';
 import { DAY, formatTime, HOUR, SECOND } from '../platform/time';
-import { jsonOption, note, report, type ReportOptions, table, wholeNumber } from './output';
-import { cipherSide, run } from './run';
+import { wholeNumber } from './arguments';
+import { cipherSide } from './locations';
+import { jsonOption, note, report, type ReportOptions, table } from './output';
+import { run } from './run';
 
 const SHOWN_ONCE = 'The token is shown only this once.';
 

@@ -2,9 +2,10 @@ import type { Command } from 'commander';
 import { type DamagedKey, KeyInspector } from '../operations/key-inspector';
 import { KeyRotation } from '../operations/key-rotation';
 import { OperatorError } from '../platform/errors';
+import { cipherSide } from './locations';
 import { jsonOption, report, type ReportOptions, table } from './output';
 import { withProgress } from './progress-bar';
-import { cipherSide, run, type Run } from './run';
+import { run, type Run } from './run';
 
 const DAMAGE_CURE = 'restore those rows from a backup, or shred them';
 const MAX_DAMAGED_IN_JSON = 10_000;

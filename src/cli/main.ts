@@ -7,12 +7,13 @@ import { addAdminCommands } from './admin';
 import { addAuditCommands } from './audit';
 import { addBackupCommands } from './backup';
 import { addClientCommands } from './client';
+import { addExportCommands } from './export';
+import { explainFailure } from './failure';
+import { addImportCommands } from './import';
 import { addKeysCommands } from './keys';
 import { addMigrateCommand } from './migrate';
-import { explainFailure } from './output';
 import { addRootCommands } from './root';
 import { addServeCommand } from './serve';
-import { addTransferCommands } from './transfer';
 
 // On a large machine V8 lets garbage grow to three times the live heap, which defeats our budgets.
 setFlagsFromString('--heap-growing-percent=30');
@@ -29,7 +30,8 @@ addKeysCommands(program);
 addRootCommands(program);
 addAuditCommands(program);
 addBackupCommands(program);
-addTransferCommands(program);
+addImportCommands(program);
+addExportCommands(program);
 
 program.parseAsync().catch((error: unknown) => {
   process.stderr.write(`fieldkey: ${explainFailure(error)}\n`);

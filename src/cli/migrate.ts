@@ -1,20 +1,18 @@
-import { type Command, Option } from 'commander';
+import type { Command } from 'commander';
 import { locationsOf, type Side } from '../app/stores';
+import { onlyOption } from './arguments';
+import { loadSettings, userSide } from './locations';
 import { jsonOption, report, type ReportOptions } from './output';
-import { loadSettings, run } from './run';
+import { run } from './run';
 
 export function addMigrateCommand(program: Command): void {
   program
     .command('migrate')
     .description('create or upgrade the database schemas')
-    .addOption(new Option('--only <side>', "one side's database").choices(['cipher', 'users']))
+    .addOption(onlyOption("one side's database"))
     .addOption(jsonOption())
     .action(async (options: ReportOptions & { only?: Side }) => {
-      const settings = loadSettings();
-      const locations = locationsOf(
-        settings,
-        options.only ?? (settings.cipherUrl ? 'users' : undefined),
-      );
+      const locations = options.only ? locationsOf(loadSettings(), options.only) : userSide();
       await run({ operation: 'migrate', locations, mayCreate: true }, async ({ app, record }) => {
         await record();
         const applied = app.stores.appliedMigrations;

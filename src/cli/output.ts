@@ -1,9 +1,6 @@
-import { InvalidArgumentError, Option } from 'commander';
+import { Option } from 'commander';
 import { pipeline } from 'node:stream/promises';
-import { DatabaseError } from '../platform/database/database-error';
-import { errorCodeOf, OperatorError, Problem } from '../platform/errors';
-import { describeError } from '../platform/logger';
-import { parseTime, TIME_FORMAT } from '../platform/time';
+import { errorCodeOf } from '../platform/errors';
 
 export interface ReportOptions {
   json?: boolean;
@@ -34,27 +31,4 @@ export async function stream(chunks: AsyncIterable<string>): Promise<void> {
     // The reader, such as `head`, has seen enough.
     if (errorCodeOf(error) !== 'EPIPE') throw error;
   });
-}
-
-export function explainFailure(error: unknown): string {
-  if (error instanceof OperatorError || error instanceof Problem) return error.message;
-  if (error instanceof DatabaseError)
-    return `the database failed (${error.code}); check it and run the command again`;
-  const { syscall, path = '' } = error as NodeJS.ErrnoException;
-  if (syscall)
-    return `${syscall} ${path} failed (${errorCodeOf(error)}); check permissions and room`;
-  return `unexpected error; please report it: ${JSON.stringify(describeError(error))}`;
-}
-
-export function wholeNumber(min: number, max: number): (text: string) => number {
-  return (text) => {
-    if (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text);
-    throw new InvalidArgumentError(`Give a whole number from ${min} to ${max}.`);
-  };
-}
-
-export function time(text: string): number {
-  const parsed = parseTime(text);
-  if (parsed === undefined) throw new InvalidArgumentError(`Give ${TIME_FORMAT}.`);
-  return parsed;
 }

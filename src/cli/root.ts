@@ -3,8 +3,9 @@ import { formatRootKeys, newRootKey } from '../keyring/root-key';
 import { RootRotation } from '../operations/root-rotation';
 import { OperatorError } from '../platform/errors';
 import { createPrivateFile } from '../platform/private-file';
+import { cipherSide } from './locations';
 import { jsonOption, report, type ReportOptions } from './output';
-import { cipherSide, run } from './run';
+import { run } from './run';
 
 export function addRootCommands(program: Command): void {
   const root = program.command('root').description('make and replace the root key');

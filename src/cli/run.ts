@@ -1,8 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import { existsSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { Application } from '../app/application';
-import { type Locations, locationsOf } from '../app/stores';
+import type { Locations } from '../app/stores';
 import {
   BUILT_IN_CLIENTS,
   type Operation,
@@ -12,11 +11,8 @@ import {
 } from '../audit/audit-event';
 import { SharedCommit } from '../audit/shared-commit';
 import { CipherGateway } from '../gateway/cipher-gateway';
-import type { DatabaseLocation } from '../platform/config/database-url';
-import { Environment } from '../platform/config/environment';
-import { Settings } from '../platform/config/settings';
-import { OperatorError } from '../platform/errors';
 import { createLogger } from '../platform/logger';
+import { assertExists, loadSettings } from './locations';
 
 export interface Run {
   app: Application;
@@ -30,33 +26,6 @@ interface Plan {
   locations: Locations;
   /** Otherwise a command run in the wrong folder would make an empty store and find it sound. */
   mayCreate?: boolean;
-}
-
-export function loadSettings(): Settings {
-  return new Settings(Environment.load());
-}
-
-export function cipherSide(): Locations {
-  return locationsOf(loadSettings(), 'cipher');
-}
-
-/** With the cipher side too, unless that is another service. */
-export function userSide(): Locations {
-  const settings = loadSettings();
-  return locationsOf(settings, settings.cipherUrl ? 'users' : undefined);
-}
-
-/** Leaves out an embedded users database that was never made. */
-export function existingSides(): Locations {
-  const { keys, users } = locationsOf(loadSettings());
-  return { keys, users: users && isMissing(users) ? undefined : users };
-}
-
-export function assertExists(location: DatabaseLocation | undefined): void {
-  if (location?.dialect === 'sqlite' && isMissing(location))
-    throw new OperatorError(
-      `there is no store at ${location.path}; run this where the service runs, or set FIELDKEY_DATA_DIR or the database URLs`,
-    );
 }
 
 /** Opens the stores for one command, and records its failure if it fails. */
@@ -88,10 +57,6 @@ export async function run<Result>(
   } finally {
     await app.close();
   }
-}
-
-export function isMissing(location: DatabaseLocation): boolean {
-  return location.dialect === 'sqlite' && !existsSync(location.path);
 }
 
 function operatorName(): string {

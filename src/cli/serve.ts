@@ -1,4 +1,4 @@
-import { type Command, Option } from 'commander';
+import type { Command } from 'commander';
 import cluster from 'node:cluster';
 import { Server } from '../app/server';
 import { locationsOf, type Side } from '../app/stores';
@@ -6,15 +6,16 @@ import { OperatorError } from '../platform/errors';
 import { createLogger } from '../platform/logger';
 import { Metrics } from '../platform/metrics';
 import { isFirstOrOnlyProcess, reportStarted, superviseWorkers } from '../platform/workers';
-import { note, wholeNumber } from './output';
-import { loadSettings } from './run';
+import { onlyOption, wholeNumber } from './arguments';
+import { loadSettings } from './locations';
+import { note } from './output';
 import { welcome } from './welcome';
 
 export function addServeCommand(program: Command): void {
   program
     .command('serve')
     .description('run the service')
-    .addOption(new Option('--only <side>', 'run one side alone').choices(['cipher', 'users']))
+    .addOption(onlyOption('run one side alone'))
     .option('--workers <n>', 'processes that share the port', wholeNumber(1, 64), 1)
     .action(async ({ only, workers }: { only?: Side; workers: number }) => {
       if (workers > 1 && cluster.isPrimary) process.exitCode = await superviseWorkers(workers);

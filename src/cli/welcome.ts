@@ -1,15 +1,11 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { isAbsolute, join, relative } from 'node:path';
-import { SCOPES } from '../access/caller';
 import { ClientAdmin } from '../access/client-admin';
-import { newToken } from '../access/token';
 import type { Server } from '../app/server';
-import { serviceOrigin } from '../audit/shared-commit';
 import { describeSource } from '../keyring/root-key';
 import { describeLocation } from '../platform/config/database-url';
 import type { Settings } from '../platform/config/settings';
-import { OperatorError } from '../platform/errors';
-import { createPrivateFile, makePrivateDirectory } from '../platform/private-file';
+import { createFirstClient } from './first-client';
 import { table } from './output';
 
 /** Gives a new embedded store its first client, and says where things are. Holds no secret. */
@@ -39,24 +35,6 @@ export async function welcome({ app, url }: Server, settings: Settings): Promise
     rows.push(['Users database', describeLocation(users.location)], ['Console', `${url}/console`]);
   rows.push(['API reference', `${url}/docs`]);
   return `\nfieldkey is listening on ${url}\n\n${table(rows.map((row) => ['', ...row]))}\n\n${advice}`;
-}
-
-async function createFirstClient(
-  clients: ClientAdmin,
-  folder: string,
-  file: string,
-): Promise<void> {
-  // The file comes first, so that a crash cannot leave a client whose token nobody has.
-  makePrivateDirectory(folder);
-  createPrivateFile(file, `${newToken()}\n`);
-  const token = readFileSync(file, 'utf8').trim();
-  if (!/^fk_[\w-]{43}$/.test(token))
-    throw new OperatorError(`${file} does not hold a token made by fieldkey; remove it`);
-  const client = { name: 'default', scopes: [...SCOPES] };
-  await clients.create(serviceOrigin(null), client, token).catch(async (error: unknown) => {
-    // An instance that started at the same moment has made it, from the same file.
-    if ((await clients.list()).length === 0) throw error;
-  });
 }
 
 function sampleRequest(url: string, tokenFile: string): string {

@@ -2,19 +2,14 @@ import * as http from 'node:http';
 import * as https from 'node:https';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { FieldkeyError, type FieldkeyErrorCode, isFieldkeyError } from './errors';
+import { type Answer, interpret } from './answer';
+import { FieldkeyError, isFieldkeyError } from './errors';
 import type { CallOptions, ClientOptions } from './types';
 
 const FIRST_BACKOFF_MS = 100;
 /** Shorter than the service's own, so that it never closes a connection we are about to use. */
 const IDLE_TIMEOUT_MS = 30_000;
 const TLS_FAILURE = /CERT|^ERR_(TLS|SSL)|^UNABLE_TO_|^EPROTO$/;
-
-interface Answer {
-  status: number;
-  retryAfter?: string;
-  body: string;
-}
 
 /** JSON over kept-alive connections, with a timeout and bounded retries. */
 export class Transport {
@@ -98,41 +93,4 @@ function connectionError({ code = 'UNKNOWN' }: NodeJS.ErrnoException): FieldkeyE
   return TLS_FAILURE.test(code)
     ? new FieldkeyError('tls', `The TLS handshake failed (${code})`)
     : new FieldkeyError('network', `The service cannot be reached (${code})`);
-}
-
-interface ProblemBody {
-  code?: FieldkeyErrorCode;
-  detail?: string;
-  requestId?: string;
-  field?: string;
-}
-
-function interpret({ status, retryAfter, body }: Answer): unknown {
-  if (status === 204) return undefined;
-  const parsed = parseObject(body);
-  if (status === 200 && parsed) return parsed;
-  const { code, detail, requestId, field } = (parsed ?? {}) as ProblemBody;
-  const details = { status, requestId, field, retryAfterSeconds: secondsUntil(retryAfter) };
-  if (code && detail) throw new FieldkeyError(code, detail, details);
-  throw new FieldkeyError(codeOfProxy(status), `Unexpected answer with status ${status}`, details);
-}
-
-function codeOfProxy(status: number): FieldkeyErrorCode {
-  if (status === 429) return 'rate_limited';
-  return [502, 503, 504].includes(status) ? 'unavailable' : 'bad_response';
-}
-
-function parseObject(body: string): object | undefined {
-  try {
-    const parsed: unknown = JSON.parse(body);
-    return typeof parsed === 'object' ? (parsed ?? undefined) : undefined;
-  } catch {
-    return undefined;
-  }
-}
-
-function secondsUntil(retryAfter = ''): number | undefined {
-  if (/^\d+$/.test(retryAfter)) return Number(retryAfter);
-  const date = Date.parse(retryAfter);
-  return Number.isNaN(date) ? undefined : Math.max(0, (date - Date.now()) / 1000);
 }

@@ -7,6 +7,9 @@ const IMPORTED_MARK = 0xff;
 const UUID = /^(?!ff)[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
 const DECIMAL = /^\d{1,20}$/;
 
+/** Stands in for an id that did not parse, and matches no row. */
+export const NO_CIPHER_ID = Buffer.of(0);
+
 export function newCipherId(): Buffer {
   return uuidV7(undefined, Buffer.allocUnsafe(ID_BYTES));
 }

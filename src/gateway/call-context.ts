@@ -1,6 +1,6 @@
 import type { FastifyRequest } from 'fastify';
 import { describeCaller } from '../access/caller';
-import { requestParameter } from '../access/permission';
+import { requestParameter } from '../access/request-parameters';
 import type { CallContext } from './cipher-gateway';
 
 export function contextOf({ id, caller }: FastifyRequest): CallContext {

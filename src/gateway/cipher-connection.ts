@@ -1,7 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { type Scope, USERS_NAMESPACE } from '../access/caller';
 import { FieldkeyClient, isFieldkeyError } from '../client';
-import { isLoopback, Settings } from '../platform/config/settings';
+import { isLoopback } from '../platform/config/address';
+import { Settings } from '../platform/config/settings';
 import { OperatorError, Problem } from '../platform/errors';
 import { readTlsFiles } from '../platform/http/tls';
 import { Logger } from '../platform/logger';

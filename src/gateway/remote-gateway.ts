@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
 import type { ClientCaller } from '../access/caller';
 import { hashToken } from '../access/token';
-import type { IdentityWithConditions } from '../access/whoami.controller';
+import type { IdentityWithConditions } from '../access/whoami.dto';
 import type { AuditItem, AuditQuery } from '../audit/audit.dto';
 import type { Encrypted, EncryptRequest } from '../cipher/cipher.dto';
 import { isFieldkeyError } from '../client';

@@ -1,12 +1,12 @@
 import type { KeyObject } from 'node:crypto';
 import { dirname } from 'node:path';
 import { keyedHash } from '../crypto/keyed-hash';
-import { shared } from '../platform/batcher';
 import type { RootKeySetting } from '../platform/config/settings';
 import type { KeysDatabase } from '../platform/database/database';
 import { ignoreDuplicate } from '../platform/database/database-error';
 import { OperatorError } from '../platform/errors';
 import { createPrivateFile, makePrivateDirectory } from '../platform/private-file';
+import { shared } from '../platform/shared-run';
 import { createKeyring, openKey, readKeyring } from './keyring-store';
 import type { KeyringRow, Purpose } from './keyring.entities';
 import { describeSource, formatRootKeys, newRootKey, readRootKeys, type RootKey } from './root-key';

@@ -1,7 +1,8 @@
 import { Body, Controller, Get, HttpCode, Post, Put } from '@nestjs/common';
 import { ApiNoContentResponse, ApiOkResponse, ApiProperty, ApiTags } from '@nestjs/swagger';
 import type { UserCaller } from '../access/caller';
-import { CallerOf, Permit } from '../access/permission';
+import { Permit } from '../access/permission';
+import { CallerOf } from '../access/request-parameters';
 import { ContextOf } from '../gateway/call-context';
 import type { CallContext } from '../gateway/cipher-gateway';
 import { AccessToken, LoginRequest, PasswordRequest } from './login.dto';

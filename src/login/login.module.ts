@@ -2,10 +2,10 @@ import { Module } from '@nestjs/common';
 import { Guard } from '../access/guard';
 import { Chores } from '../platform/chores';
 import { UsersDatabase } from '../platform/database/database';
-import { placeholders, type Session } from '../platform/database/session';
 import { SECOND } from '../platform/time';
 import { Accounts } from './accounts';
 import { Admins } from './admins';
+import { deleteExpired } from './expired-rows';
 import { HashingQueue } from './hashing-queue';
 import { Lockout } from './lockout';
 import { LoginController } from './login.controller';
@@ -36,16 +36,4 @@ export class LoginModule {
         database.run((session) => deleteExpired(session, table)),
       );
   }
-}
-
-async function deleteExpired(session: Session, table: string): Promise<void> {
-  const now = Date.now();
-  const expired = `FROM ${table} WHERE expires_at < ?`;
-  const rows = await session.select<{ id: string }>(`SELECT id ${expired} LIMIT 1000`, [now]);
-  const ids = rows.map(({ id }) => id);
-  if (ids.length > 0)
-    await session.execute(`DELETE ${expired} AND id IN (${placeholders(ids.length)})`, [
-      now,
-      ...ids,
-    ]);
 }

@@ -3,6 +3,7 @@ import { genSaltSync, hash } from 'bcrypt';
 import { keyedHash } from '../crypto/keyed-hash';
 import { Settings } from '../platform/config/settings';
 import { invalid } from '../platform/errors';
+import { countCharacters } from '../platform/text';
 import { BCRYPT_MAX_BYTES, bcryptCost, matchesBcrypt } from './bcrypt';
 import { HashingQueue } from './hashing-queue';
 import { LEGACY_SCHEMES } from './legacy-hash';
@@ -17,7 +18,7 @@ const OWN = 'bcrypt';
 const IMPORTED = 'bcrypt-imported';
 
 export function checkNewPassword(password: string, field: string): void {
-  if (Array.from(password).length < MIN_CHARACTERS)
+  if (countCharacters(password) < MIN_CHARACTERS)
     throw invalid(field, `must have at least ${MIN_CHARACTERS} characters`);
   if (Buffer.byteLength(password) > BCRYPT_MAX_BYTES)
     throw invalid(

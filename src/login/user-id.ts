@@ -1,6 +1,6 @@
 import { ApiParam } from '@nestjs/swagger';
 import type { FastifyRequest } from 'fastify';
-import { requestParameter, userIdIn } from '../access/permission';
+import { requestParameter, userIdIn } from '../access/request-parameters';
 import { Problem } from '../platform/errors';
 
 export function noSuchUser(): Problem {

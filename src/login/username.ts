@@ -1,11 +1,12 @@
 import { invalid } from '../platform/errors';
+import { countCharacters } from '../platform/text';
 
 const MAX_CHARACTERS = 64;
 const MAX_KEY_BYTES = 512;
 
 export function cleanUsername(typed: string): string {
   const username = typed.trim();
-  const length = Array.from(username).length;
+  const length = countCharacters(username);
   if (length === 0 || length > MAX_CHARACTERS || usernameKey(username).length > MAX_KEY_BYTES)
     throw invalid('username', `must have 1 to ${MAX_CHARACTERS} characters`);
   if (/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}\p{Default_Ignorable_Code_Point}]/u.test(username))

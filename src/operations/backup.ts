@@ -1,8 +1,9 @@
-import { existsSync, mkdtempSync, renameSync, rmSync } from 'node:fs';
+import { existsSync, renameSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { Sqlite, type SqliteConnection } from '../platform/database/sqlite-driver';
 import { OperatorError } from '../platform/errors';
-import { cannotWrite, syncToDisk } from '../platform/private-file';
+import { syncToDisk } from '../platform/private-file';
+import { withScratchFolder } from '../platform/scratch-folder';
 import { fileIn, pack, STORE_NAMES, type StoreFiles, type StoreName } from './backup-archive';
 
 const LOCK_WAIT_MS = 30_000;
@@ -43,23 +44,5 @@ function openSnapshots(files: StoreFiles): Map<StoreName, SqliteConnection> {
     return snapshots;
   } finally {
     gate?.close();
-  }
-}
-
-/** Beside the destination, so that the last step is a rename, and for the owner alone. */
-export async function withScratchFolder<Result>(
-  parent: string,
-  work: (folder: string) => Promise<Result>,
-): Promise<Result> {
-  let folder: string;
-  try {
-    folder = mkdtempSync(join(parent, '.fieldkey-scratch-'));
-  } catch (error) {
-    throw cannotWrite(parent, error);
-  }
-  try {
-    return await work(folder);
-  } finally {
-    rmSync(folder, { recursive: true, force: true });
   }
 }

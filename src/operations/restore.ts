@@ -3,7 +3,7 @@ import { dirname } from 'node:path';
 import { Sqlite } from '../platform/database/sqlite-driver';
 import { errorCodeOf, OperatorError } from '../platform/errors';
 import { makePrivateDirectory, syncToDisk } from '../platform/private-file';
-import { withScratchFolder } from './backup';
+import { withScratchFolder } from '../platform/scratch-folder';
 import { fileIn, STORE_NAMES, type StoreFiles, unpack } from './backup-archive';
 
 export interface RestoreReport {

@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
-import { shared } from './batcher';
 import { Problem } from './errors';
+import { shared } from './shared-run';
 
 /** What must work for this instance to be worth sending requests to. */
 @Injectable()

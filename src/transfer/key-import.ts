@@ -6,6 +6,7 @@ import { decodeBase64 } from '../crypto/base64';
 import { parseImportedId } from '../crypto/cipher-id';
 import { Scheme } from '../crypto/record-key';
 import { invalid } from '../platform/errors';
+import { checkedBatches } from './batches';
 import type { Columns } from './header';
 import type { ImportReport } from './import-report';
 import type { TableRow } from './table-reader';
@@ -37,7 +38,7 @@ export class KeyImport {
   ): Promise<void> {
     const check = (cells: Record<KeyColumn, string>, line: number) =>
       readKey(cells, line, origin.namespace);
-    for await (const batch of report.batches(rows, check, () => 1 / 500)) {
+    for await (const batch of checkedBatches(rows, report, { check, shareOf: () => 1 / 500 })) {
       const stored = await this.keys.find(batch.map(({ newKey }) => newKey.id));
       const fresh: NewKey[] = [];
       batch.forEach(({ line, newKey }, at) => {

@@ -1,7 +1,9 @@
 import type { Settings } from '../platform/config/settings';
+import { checkedBatches } from './batches';
 import type { ImportReport } from './import-report';
 import type { TableRow } from './table-reader';
-import { readUserRow, type UserColumn, type UserRow } from './user-row';
+import type { UserColumn } from './user-columns';
+import { readUserRow, type UserRow } from './user-row';
 
 /** How a row relates to what is stored under its username. */
 export type Standing = 'new' | 'same' | 'different';
@@ -23,7 +25,7 @@ export async function importUsers(
     readUserRow(cells, line, settings);
   // Small batches where each row costs a BCrypt, so that a crash loses seconds of work.
   const shareOf = ({ scheme }: UserRow) => (scheme === 'bcrypt' ? 1 / 400 : 1 / 40);
-  for await (const batch of report.batches(rows, check, shareOf)) {
+  for await (const batch of checkedBatches(rows, report, { check, shareOf })) {
     const standings = await destination.add(batch);
     batch.forEach(({ line, scheme, warnings }, at) => {
       if (standings[at] === 'different') {

@@ -1,4 +1,5 @@
 import { invalid } from '../platform/errors';
+import { countCharacters } from '../platform/text';
 
 const MAX_CHARACTERS = 200;
 
@@ -7,7 +8,7 @@ export function cleanName(typed: string): string {
   const name = typed.trim();
   if (/^[\s\p{Default_Ignorable_Code_Point}]*$/u.test(name))
     throw invalid('name', 'must not be empty');
-  if (Array.from(name).length > MAX_CHARACTERS)
+  if (countCharacters(name) > MAX_CHARACTERS)
     throw invalid('name', `must have at most ${MAX_CHARACTERS} characters`);
   if (/\p{Cc}/u.test(name))
     throw invalid('name', 'must not contain line breaks or control characters');

@@ -1,12 +1,13 @@
 import { hashRaw } from '@node-rs/argon2';
 import { randomBytes } from 'node:crypto';
 import { invalid } from '../platform/errors';
+import { countCharacters } from '../platform/text';
 
 const MIN_CHARACTERS = 4;
 const KDF = /^\$argon2id\$v=19\$m=(\d+),t=(\d+),p=(\d+)\$([A-Za-z0-9+/]+)$/;
 
 export function checkNewQueryPassword(password: string, field: string): void {
-  if (Array.from(password).length < MIN_CHARACTERS)
+  if (countCharacters(password) < MIN_CHARACTERS)
     throw invalid(field, `must have at least ${MIN_CHARACTERS} characters`);
 }
 

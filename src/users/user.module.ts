@@ -8,6 +8,7 @@ import { UsersDatabase } from '../platform/database/database';
 import { Readiness } from '../platform/readiness';
 import { SECOND } from '../platform/time';
 import { Eraser } from './eraser';
+import { IdcardLookup } from './idcard-lookup';
 import { IdentityCipher } from './identity-cipher';
 import { IdentityReader } from './identity-reader';
 import { UserDirectory } from './user-directory';
@@ -18,7 +19,15 @@ import { UsersService } from './users.service';
 @Module({
   imports: [LoginModule],
   controllers: [UsersController],
-  providers: [Eraser, IdentityCipher, IdentityReader, UserDirectory, UserStore, UsersService],
+  providers: [
+    Eraser,
+    IdcardLookup,
+    IdentityCipher,
+    IdentityReader,
+    UserDirectory,
+    UserStore,
+    UsersService,
+  ],
   exports: [IdentityCipher, UserStore, LoginModule],
 })
 export class UserModule {

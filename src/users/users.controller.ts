@@ -7,17 +7,16 @@ import {
   ApiTags,
 } from '@nestjs/swagger';
 import type { Caller, UserCaller } from '../access/caller';
-import { CallerOf, type Permission, Permit } from '../access/permission';
+import { type Permission, Permit } from '../access/permission';
+import { CallerOf } from '../access/request-parameters';
 import { AuditItem } from '../audit/audit.dto';
 import { ContextOf } from '../gateway/call-context';
 import type { CallContext } from '../gateway/cipher-gateway';
 import { ApiUserId, UserId } from '../login/user-id';
-import { Settings } from '../platform/config/settings';
 import { invalid } from '../platform/errors';
 import { ApiPageResponse, type Page, PageQuery } from '../platform/http/page';
 import { Eraser } from './eraser';
-import { cleanIdcard } from './idcard';
-import { IdentityCipher } from './identity-cipher';
+import { IdcardLookup } from './idcard-lookup';
 import { IdentityReader } from './identity-reader';
 import { UserDirectory } from './user-directory';
 import {
@@ -41,10 +40,9 @@ const SELF_OR_ADMIN: Permission = { users: ['self', 'admin'] };
 @Controller('users')
 export class UsersController {
   constructor(
-    private readonly settings: Settings,
     private readonly users: UsersService,
     private readonly directory: UserDirectory,
-    private readonly cipher: IdentityCipher,
+    private readonly idcards: IdcardLookup,
     private readonly reader: IdentityReader,
     private readonly eraser: Eraser,
   ) {}
@@ -78,13 +76,8 @@ export class UsersController {
   @HttpCode(200)
   @Permit('Find users without a query password by ID number', { ...ADMIN, scope: 'users:read' })
   @ApiOkResponse({ type: LookupResult })
-  async lookup(
-    @Body() body: LookupRequest,
-    @ContextOf() context: CallContext,
-  ): Promise<LookupResult> {
-    const idcard = cleanIdcard(body.idcard, this.settings.idcardRules);
-    const [index] = await this.cipher.index([idcard], context);
-    return this.directory.findByIndex(index as string, body.cursor);
+  lookup(@Body() body: LookupRequest, @ContextOf() context: CallContext): Promise<LookupResult> {
+    return this.idcards.find(body, context);
   }
 
   @Get('me')

@@ -1,4 +1,5 @@
-import { Batcher, shared } from '../../src/platform/batcher';
+import { Batcher } from '../../src/platform/batcher';
+import { shared } from '../../src/platform/shared-run';
 
 const ONE = { items: 1, bytes: 1 };
 const turn = () => new Promise(setImmediate);

@@ -3,7 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { splitLines } from '../../src/transfer/lines';
 import { Table } from '../../src/transfer/table-reader';
-import { USER_COLUMNS } from '../../src/transfer/user-row';
+import { USER_COLUMNS } from '../../src/transfer/user-columns';
 import { temporaryFolder } from '../support/resources';
 
 const CLEAN = readFileSync(join(__dirname, '../samples/users.csv'), 'utf8').replaceAll('\r', '');

@@ -1,6 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { parseEnv } from 'node:util';
 import { errorCodeOf, OperatorError } from '../errors';
+import { parseWholeNumber } from '../text';
 
 type Variables = Record<string, string | undefined>;
 
@@ -34,11 +35,9 @@ export class Environment {
   integer(name: string, min: number, max: number): number | undefined {
     const text = this.text(name);
     if (text === undefined) return undefined;
-    if (!/^\d+$/.test(text) || Number(text) < min || Number(text) > max)
-      throw new OperatorError(
-        `${name} is not valid; set it to a whole number from ${min} to ${max}`,
-      );
-    return Number(text);
+    const number = parseWholeNumber(text, min, max);
+    if (number !== undefined) return number;
+    throw new OperatorError(`${name} is not valid; set it to a whole number from ${min} to ${max}`);
   }
 
   choice<Choice extends string>(name: string, choices: readonly Choice[]): Choice | undefined {

@@ -1,8 +1,8 @@
-import { isIP } from 'node:net';
 import { join, resolve } from 'node:path';
 import { OperatorError } from '../errors';
+import { isAddressOrRange } from './address';
 import { type DatabaseLocation, parseDatabaseUrl } from './database-url';
-import { Environment } from './environment';
+import type { Environment } from './environment';
 
 export type RootKeySetting =
   | { from: 'variable'; text: string }
@@ -88,14 +88,4 @@ export class Settings {
       throw new OperatorError(`${name} is not valid; list IP addresses or CIDR ranges with commas`);
     return entries;
   }
-}
-
-function isAddressOrRange(entry: string): boolean {
-  const [, address = '', bits = '1'] = /^([^/]+)(?:\/(\d+))?$/.exec(entry) ?? [];
-  const family = isIP(address);
-  return family !== 0 && Number(bits) >= 1 && Number(bits) <= (family === 4 ? 32 : 128);
-}
-
-export function isLoopback(host: string): boolean {
-  return /^(localhost|127(\.\d+){3}|\[?::1\]?)$/.test(host);
 }

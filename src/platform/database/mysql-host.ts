@@ -4,8 +4,9 @@ import { DataSource, QueryFailedError } from 'typeorm';
 import type { MysqlLocation } from '../config/database-url';
 import { readSettingFile } from '../config/environment';
 import { errorCodeOf } from '../errors';
-import { DatabaseError, type FailureKind } from './database-error';
+import { DatabaseError } from './database-error';
 import type { ColumnTypes, Schema } from './dialect';
+import { fromMysqlError } from './mysql-errors';
 import { MysqlSession } from './mysql-session';
 import { SnakeCaseColumns } from './naming';
 
@@ -15,19 +16,6 @@ const COLUMN_TYPES: ColumnTypes = {
   longText: { type: 'text' },
   integer: { type: 'int' },
   bigInteger: { type: 'bigint' },
-};
-
-const KIND_BY_ERROR_NUMBER: Record<number, FailureKind> = {
-  1062: 'duplicate',
-  1451: 'foreign_key',
-  1452: 'foreign_key',
-  1205: 'contention',
-  1213: 'contention', // a deadlock, or on Galera a conflict found at COMMIT
-  1047: 'connection', // a Galera node that is not part of a working cluster
-  1053: 'connection', // shutting down
-  1180: 'connection', // an error during COMMIT
-  1290: 'connection', // read-only
-  1927: 'connection', // killed
 };
 
 /** The connection pool of one server. */
@@ -99,7 +87,7 @@ export class MysqlHost {
       return await work(session);
     } catch (error) {
       await session.execute('ROLLBACK').catch(() => connection.destroy());
-      throw error instanceof QueryFailedError ? translate(error.driverError) : error;
+      throw error instanceof QueryFailedError ? fromMysqlError(error.driverError) : error;
     } finally {
       await session.runner.release();
     }
@@ -146,10 +134,4 @@ function tlsOptions(tls: MysqlLocation['tls']): object | undefined {
     rejectUnauthorized: true,
     verifyIdentity: true,
   };
-}
-
-function translate(error: unknown): DatabaseError {
-  const { errno = 0, sqlState } = error as { errno?: number; sqlState?: string };
-  const kind = sqlState ? (KIND_BY_ERROR_NUMBER[errno] ?? 'refused') : 'connection';
-  return new DatabaseError(kind, errorCodeOf(error));
 }

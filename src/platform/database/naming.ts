@@ -1,8 +1,9 @@
 import { DefaultNamingStrategy } from 'typeorm';
+import { snakeCase } from 'typeorm/util/StringUtils';
 
 /** `wrappedKey` is stored in `wrapped_key`. */
 export class SnakeCaseColumns extends DefaultNamingStrategy {
   override columnName(property: string): string {
-    return property.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
+    return snakeCase(property);
   }
 }

@@ -2,6 +2,7 @@ import { applyDecorators, type Type } from '@nestjs/common';
 import { ApiProperty, type ApiPropertyOptions } from '@nestjs/swagger';
 import * as check from 'class-validator';
 import { LIMITS } from '../limits';
+import { countCharacters } from '../text';
 import type { RuleContext } from './validation';
 
 // Each decorator here states a field once, for both validation and OpenAPI.
@@ -71,9 +72,9 @@ export function Text(
   );
 }
 
-/** Counts code points, as the databases do. */
+// The length alone settles it for most texts, and keeps a huge one from being counted.
 function hasAtMostCharacters(text: string, max: number): boolean {
-  return text.length <= max || (text.length <= 2 * max && Array.from(text).length <= max);
+  return text.length <= max || (text.length <= 2 * max && countCharacters(text) <= max);
 }
 
 export function Choice(

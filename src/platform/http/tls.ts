@@ -1,7 +1,8 @@
 import type { Server } from 'node:https';
 import { createSecureContext, type SecureContextOptions } from 'node:tls';
+import { isLoopback } from '../config/address';
 import { readSettingFile } from '../config/environment';
-import { isLoopback, type Settings, type TlsFiles } from '../config/settings';
+import type { Settings, TlsFiles } from '../config/settings';
 import { errorCodeOf, OperatorError } from '../errors';
 
 export interface TlsMaterial {

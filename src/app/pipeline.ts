@@ -1,0 +1,36 @@
+import type { NestFastifyApplication } from '@nestjs/platform-fastify';
+import type { FastifyInstance, FastifyRequest } from 'fastify';
+import { describeCaller } from '../access/caller';
+import { Guard } from '../access/guard';
+import { Settings } from '../platform/config/settings';
+import { BodyReader } from '../platform/http/body-reader';
+import { observeRequests } from '../platform/http/observe';
+import { ProblemFilter } from '../platform/http/problem-filter';
+import { DtoPipe } from '../platform/http/validation';
+import { KIB, LIMITS } from '../platform/limits';
+import { Logger } from '../platform/logger';
+import { Metrics } from '../platform/metrics';
+import type { Application } from './application';
+
+/** What every request passes through around its controller, in this order. */
+export function installPipeline(
+  app: Application<NestFastifyApplication>,
+  fastify: FastifyInstance,
+): void {
+  const [guard, logger] = [app.get(Guard), app.get(Logger)];
+  guard.install(fastify);
+  new BodyReader().install(fastify, bodyLimitOf);
+  app.nest.useGlobalPipes(new DtoPipe());
+  app.nest.useGlobalFilters(new ProblemFilter(logger, guard.recordRefusal.bind(guard)));
+  observeRequests(fastify, {
+    settings: app.get(Settings),
+    logger,
+    metrics: app.get(Metrics),
+    callerOf: ({ caller }) => caller && describeCaller(caller),
+  });
+}
+
+// Only the cipher routes carry large bodies, so no stranger and no mere user can fill the budget.
+function bodyLimitOf({ permission }: FastifyRequest): number {
+  return permission?.open || permission?.users ? 16 * KIB : LIMITS.bodyBytes;
+}

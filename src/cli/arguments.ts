@@ -1,0 +1,21 @@
+import { InvalidArgumentError, Option } from 'commander';
+import { parseWholeNumber } from '../platform/text';
+import { parseTime, TIME_FORMAT } from '../platform/time';
+
+export function onlyOption(description: string): Option {
+  return new Option('--only <side>', description).choices(['cipher', 'users']);
+}
+
+export function wholeNumber(min: number, max: number): (text: string) => number {
+  return (text) => {
+    const number = parseWholeNumber(text, min, max);
+    if (number !== undefined) return number;
+    throw new InvalidArgumentError(`Give a whole number from ${min} to ${max}.`);
+  };
+}
+
+export function time(text: string): number {
+  const parsed = parseTime(text);
+  if (parsed === undefined) throw new InvalidArgumentError(`Give ${TIME_FORMAT}.`);
+  return parsed;
+}

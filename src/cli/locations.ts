@@ -1,0 +1,37 @@
+import { existsSync } from 'node:fs';
+import { type Locations, locationsOf } from '../app/stores';
+import type { DatabaseLocation } from '../platform/config/database-url';
+import { Environment } from '../platform/config/environment';
+import { Settings } from '../platform/config/settings';
+import { OperatorError } from '../platform/errors';
+
+export function loadSettings(): Settings {
+  return new Settings(Environment.load());
+}
+
+export function cipherSide(): Locations {
+  return locationsOf(loadSettings(), 'cipher');
+}
+
+/** With the cipher side too, unless that is another service. */
+export function userSide(): Locations {
+  const settings = loadSettings();
+  return locationsOf(settings, settings.cipherUrl ? 'users' : undefined);
+}
+
+/** Leaves out an embedded users database that was never made. */
+export function existingSides(): Locations {
+  const { keys, users } = locationsOf(loadSettings());
+  return { keys, users: users && isMissing(users) ? undefined : users };
+}
+
+export function isMissing(location: DatabaseLocation): boolean {
+  return location.dialect === 'sqlite' && !existsSync(location.path);
+}
+
+export function assertExists(location: DatabaseLocation | undefined): void {
+  if (location?.dialect === 'sqlite' && isMissing(location))
+    throw new OperatorError(
+      `there is no store at ${location.path}; run this where the service runs, or set FIELDKEY_DATA_DIR or the database URLs`,
+    );
+}
