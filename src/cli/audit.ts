@@ -7,7 +7,7 @@ import { OperatorError } from '../platform/errors';
 import { formatTime } from '../platform/time';
 import { time } from './arguments';
 import { cipherSide, existingSides } from './locations';
-import { jsonOption, note, report, type ReportOptions, stream } from './output';
+import { counted, jsonOption, note, report, type ReportOptions, stream } from './output';
 import { describeReplay, replay } from './replay';
 import { run } from './run';
 
@@ -34,7 +34,7 @@ export function addAuditCommands(program: Command): void {
           options,
           { ok: faults.length === 0, ...verdict, heads: heads.length },
           ...faults.map((fault) => `Tampered: ${describeFault(fault)}.`),
-          `Checked ${entries} entries in ${chains} chains against ${heads.length} heads.`,
+          `Checked ${counted(entries, 'entry', 'entries')} in ${counted(chains, 'chain')} against ${counted(heads.length, 'head')}.`,
           heads.length === 0 && 'Without --heads, a cut tail or a removed chain goes unseen.',
         );
         if (faults.length > 0)
@@ -71,7 +71,11 @@ export function addAuditCommands(program: Command): void {
         const before = Math.min(options.before, Date.now());
         await record(`before ${formatTime(before)}`);
         const pruned = await app.get(TrailPruner).prune(before);
-        report(options, { pruned }, `Removed ${pruned} entries from before ${formatTime(before)}.`);
+        report(
+          options,
+          { pruned },
+          `Removed ${counted(pruned, 'entry', 'entries')} from before ${formatTime(before)}.`,
+        );
       }),
     );
 

@@ -3,13 +3,12 @@ import { type Locations, locationsOf } from '../app/stores';
 import { backUp } from '../operations/backup';
 import type { StoreFiles } from '../operations/backup-archive';
 import { restore } from '../operations/restore';
-import type { ReplayReport } from '../operations/shred-replay';
 import type { DatabaseLocation } from '../platform/config/database-url';
 import { OperatorError } from '../platform/errors';
 import { explainFailure } from './failure';
 import { assertExists, cipherSide, existingSides, loadSettings } from './locations';
 import { jsonOption, note, report, type ReportOptions } from './output';
-import { describeReplay, replay } from './replay';
+import { describeReplay, replay, type Replayed } from './replay';
 import { run } from './run';
 
 interface RestoreOptions extends ReportOptions {
@@ -47,7 +46,7 @@ export function addBackupCommands(program: Command): void {
     .addOption(jsonOption())
     .action(async (file: string, options: RestoreOptions) => {
       const targets = filesOf(locationsOf(loadSettings())) as Required<StoreFiles>;
-      let replayed: ReplayReport | undefined;
+      let replayed: Replayed | undefined;
       const result = await restore(file, targets, {
         force: options.force ?? false,
         prepare: (staged) =>

@@ -3,7 +3,7 @@ import { OperatorError } from '../platform/errors';
 import type { Columns } from '../transfer/header';
 import { ImportReport } from '../transfer/import-report';
 import { Table, type TableRow } from '../transfer/table-reader';
-import { jsonOption, note, report, type ReportOptions } from './output';
+import { counted, jsonOption, note, report, type ReportOptions } from './output';
 import { withProgress } from './progress-bar';
 
 // What every import has in common: its options, its progress and its report.
@@ -54,7 +54,7 @@ export async function importFile<Name extends string>(
   report(
     options,
     { dryRun: options.dryRun ?? false, ...findings.counts, schemes, findings: findings.findings },
-    `${options.dryRun ? 'Would import' : 'Imported'} ${imported}; ${skipped} already there, ${refused} refused, ${conflicts} in conflict, ${warnings} warnings.`,
+    `${options.dryRun ? 'Would import' : 'Imported'} ${imported}; ${skipped} already there, ${refused} refused, ${conflicts} in conflict, ${counted(warnings, 'warning')}.`,
     ...Object.entries(schemes ?? {}).map(([scheme, count]) => `  ${scheme}: ${count}`),
   );
   if (refused + conflicts > 0)

@@ -3,7 +3,7 @@ import { type DamagedKey, KeyInspector } from '../operations/key-inspector';
 import { KeyRotation } from '../operations/key-rotation';
 import { OperatorError } from '../platform/errors';
 import { cipherSide } from './locations';
-import { jsonOption, report, type ReportOptions, table } from './output';
+import { counted, jsonOption, report, type ReportOptions, table } from './output';
 import { withProgress } from './progress-bar';
 import { run, type Run } from './run';
 
@@ -25,7 +25,7 @@ export function addKeysCommands(program: Command): void {
           version,
           active ? 'active' : 'retiring',
           createdAt,
-          `${ageDays} days`,
+          counted(ageDays, 'day'),
           count,
         ]);
         const versions = table([['VERSION', 'STATE', 'CREATED', 'AGE', 'KEYS'], ...rows]);
@@ -46,7 +46,7 @@ export function addKeysCommands(program: Command): void {
           options,
           result,
           result.resumed && 'Continued an earlier rotation.',
-          `Rewrapped ${result.rewrapped} keys under version ${result.version}.`,
+          `Rewrapped ${counted(result.rewrapped, 'key')} under version ${result.version}.`,
           ...result.destroyedVersions.map((version) => `Destroyed version ${version}.`),
           ...result.damaged.map(describeDamaged),
         );
@@ -76,7 +76,11 @@ async function verify({ app, record }: Run, options: ReportOptions): Promise<voi
     if (!options.json) for (const key of damaged) report(options, key, describeDamaged(key));
     else if (result.damaged.length < MAX_DAMAGED_IN_JSON) result.damaged.push(...damaged);
   }
-  report(options, result, `Checked ${result.checked} keys; ${result.damagedCount} damaged.`);
+  report(
+    options,
+    result,
+    `Checked ${counted(result.checked, 'key')}; ${result.damagedCount} damaged.`,
+  );
   if (result.damagedCount > 0) throw new OperatorError(`some rows are damaged; ${DAMAGE_CURE}`);
   await record();
 }

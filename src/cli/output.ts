@@ -18,6 +18,10 @@ export function note(line: string): void {
   process.stderr.write(`${line}\n`);
 }
 
+export function counted(count: number, singular: string, plural = `${singular}s`): string {
+  return `${count} ${count === 1 ? singular : plural}`;
+}
+
 export function table(rows: (string | number)[][]): string {
   const cells = rows.map((row) => row.map(String));
   const width = (column: number) => Math.max(...cells.map((row) => row[column]?.length ?? 0));

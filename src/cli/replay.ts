@@ -1,21 +1,31 @@
 import { type ReplayReport, ShredReplay } from '../operations/shred-replay';
 import { isProblem } from '../platform/errors';
+import { formatTime } from '../platform/time';
 import { Eraser } from '../users/eraser';
+import { counted, note } from './output';
 import type { Run } from './run';
 
-export function replay({ app, origin }: Run, path: string): Promise<ReplayReport> {
-  return app.get(ShredReplay).replay(path, origin, async (userId) => {
-    if (!app.stores.users) return false;
-    try {
-      await app.get(Eraser).erase(userId, origin);
-      return true;
-    } catch (error) {
-      if (isProblem(error, 'not_found')) return false;
-      throw error;
-    }
-  });
+export type Replayed = Omit<ReplayReport, 'lastEntryAt'>;
+
+export async function replay(run: Run, path: string): Promise<Replayed> {
+  const { lastEntryAt, ...replayed } = await run.app
+    .get(ShredReplay)
+    .replay(path, run.origin, (userId) => eraseIfThere(run, userId));
+  note(`${path} ends at ${formatTime(lastEntryAt)}. Repeat any erasure made after that.`);
+  return replayed;
 }
 
-export function describeReplay({ shredded, usersErased }: ReplayReport): string {
-  return `Erased ${usersErased} users again, and shredded ${shredded} other keys.`;
+export function describeReplay({ shredded, usersErased }: Replayed): string {
+  return `Erased ${counted(usersErased, 'user')} again, and shredded ${counted(shredded, 'other key')}.`;
+}
+
+async function eraseIfThere({ app, origin }: Run, userId: string): Promise<boolean> {
+  if (!app.stores.users) return false;
+  try {
+    await app.get(Eraser).erase(userId, origin);
+    return true;
+  } catch (error) {
+    if (isProblem(error, 'not_found')) return false;
+    throw error;
+  }
 }

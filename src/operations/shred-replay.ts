@@ -15,6 +15,8 @@ import { REPLACED } from '../users/eraser';
 export interface ReplayReport {
   shredded: number;
   usersErased: number;
+  /** The export knows of no erasure after this. */
+  lastEntryAt: number;
 }
 
 type Shred = AuditEntry & { cipherId: Buffer; namespace: string };
@@ -38,11 +40,9 @@ export class ShredReplay {
     origin: Origin,
     eraseUser: (id: string) => Promise<boolean>,
   ): Promise<ReplayReport> {
-    const report = { shredded: 0, usersErased: 0 };
-    const userIds = new Set<string>();
     // A first pass, so that a bad file is refused before anything is destroyed.
-    for await (const { operation, target } of this.successes(path))
-      if (operation === 'user.delete' && target) userIds.add(target);
+    const { userIds, lastEntryAt } = await this.survey(path);
+    const report = { shredded: 0, usersErased: 0, lastEntryAt };
     for (const subject of userIds) {
       if (await eraseUser(subject)) report.usersErased += 1;
       // Also without a row: the export names their last keys, and the backup may hold earlier ones.
@@ -54,7 +54,7 @@ export class ShredReplay {
     }
 
     const chunk: Shred[] = [];
-    for await (const entry of this.successes(path)) {
+    for await (const entry of this.entries(path)) {
       if (isErasure(entry)) chunk.push(entry);
       if (chunk.length === CHUNK) report.shredded += await this.shredAgain(origin, chunk.splice(0));
     }
@@ -64,7 +64,22 @@ export class ShredReplay {
     return report;
   }
 
-  private async *successes(path: string): AsyncGenerator<AuditEntry> {
+  private async survey(path: string): Promise<{ userIds: Set<string>; lastEntryAt: number }> {
+    const userIds = new Set<string>();
+    let lastEntryAt = 0;
+    for await (const { operation, outcome, target, occurredAt } of this.entries(path)) {
+      lastEntryAt = Math.max(lastEntryAt, occurredAt);
+      if (operation === 'user.delete' && outcome === 'ok' && target) userIds.add(target);
+    }
+    // The shell leaves an empty file when the export fails, and it would pass for "nothing erased".
+    if (lastEntryAt === 0)
+      throw new OperatorError(
+        `${path} is empty, as after an export that failed; give a "fieldkey audit export" that has entries`,
+      );
+    return { userIds, lastEntryAt };
+  }
+
+  private async *entries(path: string): AsyncGenerator<AuditEntry> {
     let number = 0;
     for await (const line of readLines(path)) {
       number += 1;
@@ -74,7 +89,7 @@ export class ShredReplay {
         throw new OperatorError(
           `line ${number} of ${path} is not an entry of this store; give an unedited "fieldkey audit export" of it`,
         );
-      if (entry.outcome === 'ok') yield entry;
+      yield entry;
     }
   }
 
@@ -108,7 +123,8 @@ export class ShredReplay {
 // A user's replaced keys stay: the restored row needs them, and its successor is not in the backup.
 function isErasure(entry: AuditEntry): entry is Shred {
   const isReplacement = entry.namespace === USERS_NAMESPACE && entry.reason === REPLACED;
-  return entry.operation === 'shred' && entry.cipherId !== null && !isReplacement;
+  const isShred = entry.operation === 'shred' && entry.outcome === 'ok';
+  return isShred && entry.cipherId !== null && !isReplacement;
 }
 
 function replayed(origin: Origin, { namespace, cipherId, subjectHash }: Shred): AuditEvent {

@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { appendFileSync, existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { outcome } from '../support/http';
 import { times } from '../support/resources';
@@ -129,4 +129,39 @@ test('restoring with a later audit export does not undo erasures', async () => {
   expect(await copy.ok('POST', `${changed.path}/reveal`, { reason: 'x' })).toEqual(IDENTITY);
   expect(await target.json(`audit replay ${exported}`)).toEqual({ shredded: 0, usersErased: 0 });
   expect((await target.json('audit verify')).ok).toBe(true);
+});
+
+test('the empty file that a failed export leaves is refused, and nothing is restored', async () => {
+  const [file, empty] = [await backUp('unreplayed.tar'), join(store.folder, 'empty.jsonl')];
+  writeFileSync(empty, '');
+  const target = await newMachine();
+  const { status, stderr } = await target.cli(`restore ${file} --replay ${empty}`);
+  expect([status, stderr]).toEqual([1, expect.stringContaining('empty.jsonl is empty')]);
+  expect(existsSync(target.path('keys.db'))).toBe(false);
+});
+
+test('a backup from before a root rotation is restored as the manual says', async () => {
+  const { store, server, token, api } = await Store.running();
+  const sealed = await api.encryptAll(['kept', 'erased'].map((data) => ({ data, subject: data })));
+  await store.json('backup earlier.tar');
+  const exports = [(await store.cli('audit export')).stdout];
+  const { retiredFiles } = await store.json('root rotate');
+  const currentKey = readFileSync(store.path('root.key'), 'utf8');
+  await api.ok('POST', '/shred', { subject: 'erased' });
+  await server.stop();
+
+  appendFileSync(store.path('root.key'), readFileSync(retiredFiles[0]));
+  exports.push((await store.cli('audit export')).stdout);
+  writeFileSync(join(store.folder, 'all.jsonl'), exports.join(''));
+  const moments = exports[1]
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line).time);
+  const { stderr } = await store.cli('restore earlier.tar --replay all.jsonl --force');
+  expect(stderr).toContain(`all.jsonl ends at ${moments.sort().at(-1)}`);
+  await store.json('root rotate');
+
+  expect(readFileSync(store.path('root.key'), 'utf8')).toBe(currentKey);
+  const results = await (await store.serve()).as(token).decryptAll(sealed);
+  expect(results.map(({ data, error }) => data ?? error.code)).toEqual(['kept', 'key_destroyed']);
 });
