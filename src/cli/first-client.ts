@@ -1,11 +1,12 @@
 import { readFileSync } from 'node:fs';
 import { SCOPES } from '../access/caller';
 import type { ClientAdmin } from '../access/client-admin';
-import { newToken } from '../access/token';
+import { hashToken, newToken } from '../access/token';
 import { serviceOrigin } from '../audit/audit-event';
 import { OperatorError } from '../platform/errors';
 import { createPrivateFile, makePrivateDirectory } from '../platform/private-file';
 
+/** A new embedded store gets one, so that it can be tried at once. */
 export async function createFirstClient(
   clients: ClientAdmin,
   folder: string,
@@ -14,7 +15,7 @@ export async function createFirstClient(
   // The file comes first, so that a crash cannot leave a client whose token nobody has.
   makePrivateDirectory(folder);
   createPrivateFile(file, `${newToken()}\n`);
-  const token = readFileSync(file, 'utf8').trim();
+  const token = readToken(file);
   if (!/^fk_[\w-]{43}$/.test(token))
     throw new OperatorError(`${file} does not hold a token made by fieldkey; remove it`);
   const client = { name: 'default', scopes: [...SCOPES] };
@@ -22,4 +23,19 @@ export async function createFirstClient(
     // An instance that started at the same moment has made it, from the same file.
     if ((await clients.list()).length === 0) throw error;
   });
+}
+
+/** False once that client is revoked or rotated, or the file is put out of reach. */
+export async function holdsCurrentToken(clients: ClientAdmin, file: string): Promise<boolean> {
+  const rows = await clients.list();
+  try {
+    const fileHash = hashToken(readToken(file));
+    return rows.some(({ tokenHash }) => tokenHash === fileHash);
+  } catch {
+    return false;
+  }
+}
+
+function readToken(file: string): string {
+  return readFileSync(file, 'utf8').trim();
 }

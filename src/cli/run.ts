@@ -11,8 +11,11 @@ import {
 } from '../audit/audit-event';
 import { SharedCommit } from '../audit/shared-commit';
 import { CipherGateway } from '../gateway/cipher-gateway';
+import { describeSource } from '../keyring/root-key';
+import { describeLocation } from '../platform/config/database-url';
 import { createLogger } from '../platform/logger';
-import { assertExists, loadSettings } from './locations';
+import { assertExists, isMissing, loadSettings } from './locations';
+import { note } from './output';
 
 export interface Run {
   app: Application;
@@ -34,7 +37,14 @@ export async function run<Result>(
   work: (run: Run) => Promise<Result>,
 ): Promise<Result> {
   if (!mayCreate) assertExists(locations.keys ?? locations.users);
-  const app = await Application.open(loadSettings(), createLogger('stderr'), locations);
+  const settings = loadSettings();
+  const newKeys = locations.keys && isMissing(locations.keys) ? locations.keys : undefined;
+  const app = await Application.open(settings, createLogger('stderr'), locations);
+  if (newKeys)
+    note(
+      `Made a new store at ${describeLocation(newKeys)}. Back up its root key, from ${describeSource(settings.rootKey)}.\n` +
+        'If you meant an existing store, run this where its service runs.',
+    );
   const requestId = randomUUID();
   const origin = {
     namespace: null,

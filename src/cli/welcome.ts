@@ -1,11 +1,10 @@
-import { existsSync } from 'node:fs';
 import { isAbsolute, join, relative } from 'node:path';
 import { ClientAdmin } from '../access/client-admin';
 import type { Server } from '../app/server';
 import { describeSource } from '../keyring/root-key';
 import { describeLocation } from '../platform/config/database-url';
 import type { Settings } from '../platform/config/settings';
-import { createFirstClient } from './first-client';
+import { createFirstClient, holdsCurrentToken } from './first-client';
 import { table } from './output';
 
 /** Gives a new embedded store its first client, and says where things are. Holds no secret. */
@@ -24,7 +23,7 @@ export async function welcome({ app, url }: Server, settings: Settings): Promise
     rows.push(['Root key', describeSource(settings.rootKey)]);
     advice =
       'Back up the root key, apart from the databases. Without it, nothing can be decrypted.\n';
-    if (isEmbedded && existsSync(tokenFile)) {
+    if (isEmbedded && (await holdsCurrentToken(clients, tokenFile))) {
       rows.push(['Client token', tokenFile]);
       advice += `\nTry:\n${sampleRequest(url, tokenFile)}\n`;
     } else if (!hasClients) {

@@ -54,3 +54,19 @@ test('a command run in the wrong folder makes no store', async () => {
   expect((await elsewhere.cli('keys verify')).stderr).toMatch(/there is no store/);
   expect(readdirSync(elsewhere.folder)).toEqual([]);
 });
+
+test('a command that makes a store says so once, and what to back up', async () => {
+  const elsewhere = await Store.create();
+  const { stderr } = await elsewhere.cli('client create first --scopes encrypt');
+  expect(stderr).toMatch(/Made a new store at \S+keys\.db\. Back up .*root\.key/);
+  expect((await elsewhere.cli('client create second --scopes encrypt')).stderr).not.toContain(
+    'new store',
+  );
+});
+
+test('once the first client is revoked, its token is no longer suggested', async () => {
+  await store.json('client revoke default');
+  const again = await store.serve();
+  await eventually(() => expect(again.stderr).toContain('Back up the root key'));
+  expect(again.stderr).not.toContain('token');
+});
