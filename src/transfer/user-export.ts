@@ -10,7 +10,7 @@ export async function* exportUsers(
   format: ExportFormat,
 ): AsyncGenerator<string> {
   for (let cursor: string | null = '', isFirst = true; cursor !== null; isFirst = false) {
-    const { items, nextCursor } = await directory.list({ cursor, limit: '1000' });
+    const { items, nextCursor } = await directory.list({ cursor, limit: 1000 });
     cursor = nextCursor;
     if (format === 'jsonl') yield items.map((user) => `${JSON.stringify(user)}\n`).join('');
     else

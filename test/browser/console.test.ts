@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { chromium } from 'playwright-core';
 import { outcome } from '../support/http';
 import { findProgram } from '../support/programs';
-import { onCleanUp } from '../support/resources';
+import { eventually, onCleanUp } from '../support/resources';
 import { Store } from '../support/store';
 import { IDENTITY, PASSWORD, startUserService } from '../support/user-service';
 
@@ -244,6 +244,27 @@ test('a session that the service has ended returns to the login', async () => {
   await press('Reveal');
   await see(/Your session has ended/);
   expect(await shownText()).not.toContain('朱*');
+});
+
+test.each([
+  ['reloading', () => page.reload()],
+  ['closing', () => page.close({ runBeforeUnload: true })],
+])('%s the page ends its session at the service', async (_leaving, leave) => {
+  const user = await service.register();
+  const sessions = () => service.store.count('users', 'sessions WHERE user_id = ?', [user.id]);
+  await openAs(user.username);
+  await see('朱*');
+  expect(await sessions()).toBe(1);
+  await leave();
+  await eventually(async () => expect(await sessions()).toBe(0));
+});
+
+test.each([
+  ['console', 'Log in'],
+  ['docs', 'Encrypt a value under a key of its own'],
+])('/%s/ opens with its trailing slash too', async (path, text) => {
+  expect((await open({}, `${service.server.url}/${path}/`)).status()).toBe(200);
+  await see(text);
 });
 
 test('the API reference works without any outside request', async () => {

@@ -34,11 +34,11 @@ export async function request<Result>(
   if (body) headers.set('content-type', 'application/json');
   if (token) headers.set('authorization', `Bearer ${token}`);
   const signal = AbortSignal.timeout(TIMEOUT_MS);
-  const response = await fetch(path, { method, headers, body: JSON.stringify(body), signal }).catch(
-    () => {
-      throw new ApiError('unavailable');
-    },
-  );
+  // With `keepalive`, a logout still arrives when the page is being closed.
+  const options = { method, headers, body: JSON.stringify(body), signal, keepalive: true };
+  const response = await fetch(path, options).catch(() => {
+    throw new ApiError('unavailable');
+  });
   const answer: unknown = await response.json().catch(() => undefined);
   if (response.ok) return answer as Result;
   const { code = 'unavailable', field } = (answer ?? {}) as { code?: string; field?: string };

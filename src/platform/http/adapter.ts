@@ -27,6 +27,7 @@ export function createAdapter(settings: Settings): FastifyAdapter {
     connectionTimeout: 120_000,
     trustProxy: settings.trustedProxies.length > 0 && settings.trustedProxies,
     genReqId: requestIdOf,
+    routerOptions: { ignoreTrailingSlash: true },
     // While draining, what still arrives on an open connection is served.
     return503OnClosing: false,
     clientErrorHandler: refuseConnection,

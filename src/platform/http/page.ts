@@ -1,7 +1,8 @@
 import type { Type } from '@nestjs/common';
 import { ApiOkResponse, getSchemaPath } from '@nestjs/swagger';
 import { invalid } from '../errors';
-import { Rule, Text } from './fields';
+import { parseWholeNumber } from '../text';
+import { Field, Rule, Text } from './fields';
 
 const DEFAULT_PAGE_SIZE = 50;
 const MAX_PAGE_SIZE = 1000;
@@ -15,15 +16,19 @@ export class PageQuery {
   @Text('The `nextCursor` of the page before', { optional: true, maxCharacters: 1024 })
   cursor?: string;
 
-  @Text(
-    `Items per page, 1 to ${MAX_PAGE_SIZE}; ${DEFAULT_PAGE_SIZE} by default`,
+  @Field(
+    `Items per page; ${DEFAULT_PAGE_SIZE} by default`,
     { optional: true },
-    Rule(
-      `must be a whole number from 1 to ${MAX_PAGE_SIZE}`,
-      (text: string) => /^[1-9]\d*$/.test(text) && Number(text) <= MAX_PAGE_SIZE,
-    ),
+    { type: 'integer', minimum: 1, maximum: MAX_PAGE_SIZE },
+    Rule(`must be a whole number from 1 to ${MAX_PAGE_SIZE}`, isPageSize),
   )
-  limit?: string;
+  limit?: string | number;
+}
+
+// A URL can give only text, and a JSON body will give a number.
+function isPageSize(limit: unknown): boolean {
+  const isScalar = typeof limit === 'string' || typeof limit === 'number';
+  return isScalar && parseWholeNumber(String(limit), 1, MAX_PAGE_SIZE) !== undefined;
 }
 
 export function pageSize({ limit }: PageQuery): number {

@@ -30,7 +30,7 @@ export function toProblem(error: unknown): Problem {
     return new Problem('unavailable', 'The service needs its operator; its log says why');
   const { statusCode = 500 } = error as { statusCode?: number };
   const status = error instanceof HttpException ? error.getStatus() : statusCode;
-  if (status === 404) return new Problem('not_found', 'No such route');
+  if (status === 404) return new Problem('not_found', 'No such route; /docs lists them');
   if (status < 500) return new Problem('invalid_request', 'The URL or a header is malformed');
   return new Problem(
     'internal',
