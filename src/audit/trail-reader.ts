@@ -5,19 +5,19 @@ import { KeysDatabase } from '../platform/database/database';
 import { AUDIT_ANCHOR, AUDIT_ENTRY, type AuditAnchor, type AuditEntry } from './audit.entities';
 import { anchorSeal, chainStart, entryMac, type Link } from './chain';
 
-export interface Fault {
+interface Fault {
   chain: string;
   seq: number;
   problem: 'removed' | 'edited or reordered';
 }
 
-export interface CheckedEntry {
+interface CheckedEntry {
   entry: AuditEntry;
   previousMac: Buffer;
   fault?: Fault;
 }
 
-export interface Verdict {
+interface Verdict {
   chains: number;
   entries: number;
   /** The first fault of each damaged chain. */

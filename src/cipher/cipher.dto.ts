@@ -116,12 +116,12 @@ export class EncryptedBatch {
   @ApiProperty({ type: [Encrypted] }) results!: Encrypted[];
 }
 
-export class ItemError {
+class ItemError {
   @ApiProperty({ type: String }) code!: ErrorCode;
   @ApiProperty() detail!: string;
 }
 
-export class DecryptedItem {
+class DecryptedItem {
   @ApiProperty({ required: false }) data?: string;
   @ApiProperty({ required: false }) error?: ItemError;
 }

@@ -17,7 +17,7 @@ export type FieldkeyErrorCode =
   | 'tls'
   | 'bad_response';
 
-export interface ErrorDetails {
+interface ErrorDetails {
   status?: number;
   requestId?: string;
   field?: string;

@@ -16,7 +16,7 @@ export interface RootKey {
 }
 
 /** The first key is the one to use; the others only open what is still sealed under them. */
-export type RootKeys = [RootKey, ...RootKey[]];
+type RootKeys = [RootKey, ...RootKey[]];
 
 const COMMAND_TIMEOUT_MS = 30_000;
 

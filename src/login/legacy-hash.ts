@@ -9,7 +9,7 @@ const RECIPES: Record<string, (digest: Digest, password: string, salt: string) =
   '-salt-last': (digest, password, salt) => digest(password + salt),
 };
 
-export interface LegacyScheme {
+interface LegacyScheme {
   hexDigits: number;
   isSalted: boolean;
   /** The hash, in lower-case hex, that the old system would have stored. */

@@ -19,7 +19,7 @@ export interface Account extends StoredPassword {
   createdAt: number;
 }
 
-export interface SessionRow {
+interface SessionRow {
   id: string;
   userId: string;
   epoch: number;

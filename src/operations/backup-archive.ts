@@ -16,7 +16,7 @@ export type StoreName = (typeof STORE_NAMES)[number];
 /** The SQLite files of an embedded store. A cipher service has no users file. */
 export type StoreFiles = { keys: string; users?: string };
 
-export interface Manifest {
+interface Manifest {
   format: number;
   createdAt: string;
   sha256: Partial<Record<StoreName, string>>;

@@ -7,7 +7,7 @@ import { Keyring } from '../keyring/keyring';
 import { KeysDatabase, NO_DEADLINE } from '../platform/database/database';
 import { formatTime, DAY } from '../platform/time';
 
-export interface KeyStatus {
+interface KeyStatus {
   rootKey: string;
   versions: {
     version: number;

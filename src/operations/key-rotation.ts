@@ -13,7 +13,7 @@ import { placeholders, type Session } from '../platform/database/session';
 import type { Progress } from '../platform/progress';
 import { type DamagedKey, describeDamage, KeyInspector } from './key-inspector';
 
-export interface RotationReport {
+interface RotationReport {
   version: number;
   resumed: boolean;
   rewrapped: number;

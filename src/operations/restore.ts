@@ -6,7 +6,7 @@ import { makePrivateDirectory, syncToDisk } from '../platform/private-file';
 import { withScratchFolder } from '../platform/scratch-folder';
 import { fileIn, STORE_NAMES, type StoreFiles, unpack } from './backup-archive';
 
-export interface RestoreReport {
+interface RestoreReport {
   backupCreatedAt: string;
   /** The files that were in the way. */
   setAside: string[];

@@ -15,7 +15,7 @@ import { KeysDatabase } from '../platform/database/database';
 import { OperatorError } from '../platform/errors';
 import { createPrivateFile, replacePrivateFile } from '../platform/private-file';
 
-export interface RootRotationReport {
+interface RootRotationReport {
   rootKey: string;
   /** Where former keys were put, if fieldkey keeps the key file itself. */
   retiredFiles: string[];

@@ -11,7 +11,7 @@ import type { Columns } from './header';
 import type { ImportReport } from './import-report';
 import type { TableRow } from './table-reader';
 
-export type KeyColumn = 'id' | 'iv' | 'secure_key';
+type KeyColumn = 'id' | 'iv' | 'secure_key';
 
 export const KEY_COLUMNS: Columns<KeyColumn> = {
   aliases: { id: ['cipher id'], iv: ['nonce'], secure_key: ['key', 'secret key'] },

@@ -1,7 +1,7 @@
 import { invalid } from '../platform/errors';
 import { isRealDate } from '../platform/time';
 
-export type IdcardRules = 'any' | 'cn';
+type IdcardRules = 'any' | 'cn';
 
 const MAX_CHARACTERS = 64;
 const GB11643_WEIGHTS = [7, 9, 10, 5, 8, 4, 2, 1, 6, 3, 7, 9, 10, 5, 8, 4, 2];

@@ -10,7 +10,7 @@ import type { IdentityRow } from './users.entities';
 /** A reveal shows the values; an unlock opens them only to write them anew. */
 type Reading = 'user.reveal' | 'user.unlock';
 
-export interface ReadIdentity extends OpenedIdentity {
+interface ReadIdentity extends OpenedIdentity {
   row: IdentityRow;
 }
 

@@ -33,7 +33,7 @@ export function secretField(
   return field(label, name, { type: 'password', autocomplete });
 }
 
-export type Values = Record<string, string | undefined>;
+type Values = Record<string, string | undefined>;
 
 /** A form that shows while it is busy and why it failed. */
 export function form(

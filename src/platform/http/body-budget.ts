@@ -6,7 +6,7 @@ const LARGE_BUDGET = 20 * MIB;
 const SMALL_BYTES = 16 * KIB;
 const SMALL_BUDGET = 64 * MIB;
 
-export interface Holder {
+interface Holder {
   heldBytes: number;
 }
 

@@ -5,7 +5,7 @@ import { readSettingFile } from '../config/environment';
 import type { Settings, TlsFiles } from '../config/settings';
 import { errorCodeOf, OperatorError } from '../errors';
 
-export interface TlsMaterial {
+interface TlsMaterial {
   cert?: string;
   key?: string;
   ca?: string;
