@@ -32,6 +32,7 @@ test("in a fresh clone, npm start and the README's curl lines give the name back
   expect(await shell(clone, codeBlock('docs/api.md', '/shred'))).toMatch(
     /"shredded":1.*key_destroyed.*"items"/,
   );
+  expect(await shell(clone, codeBlock('docs/users.md', 'curl'))).toContain('"name":"朱*"');
   expect(await shell(clone, 'npx --no fieldkey client list')).toContain('default');
   expect(await shell(clone, 'git status --short')).toBe('');
 });
