@@ -22,19 +22,14 @@ function run(command, args, options) {
   if (status !== 0) process.exit(status ?? 1);
 }
 
-// As npm's own `prepare` step this runs inside an install, and must not start another.
-const mayInstall = !process.argv.includes('--build-only');
-const isInstalled =
-  existsSync(TSC) && modified('node_modules/.package-lock.json') >= modified('package-lock.json');
-if (mayInstall && !isInstalled) {
+function install() {
   console.error('Installing dependencies...');
   run('npm', ['ci', '--include=dev', '--no-audit', '--no-fund'], {
     shell: process.platform === 'win32',
   });
 }
 
-const sources = ['src', 'migrations', 'tsconfig.json', 'package-lock.json'];
-if (modified(BUILD_STAMP) < Math.max(...sources.map(modified))) {
+function build() {
   console.error('Building...');
   rmSync('dist', { recursive: true, force: true });
   for (const project of ['.', 'src/console/browser'])
@@ -42,3 +37,24 @@ if (modified(BUILD_STAMP) < Math.max(...sources.map(modified))) {
   chmodSync('dist/src/cli/main.js', 0o755);
   writeFileSync(BUILD_STAMP, '');
 }
+
+/** False for what was installed under another version of Node. */
+async function sqliteLoads() {
+  const { sqliteDriver } = await import('../dist/src/platform/database/sqlite-driver.js');
+  try {
+    sqliteDriver();
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+// As npm's own `prepare` step this runs inside an install, and must not start another.
+const mayInstall = !process.argv.includes('--build-only');
+const isInstalled =
+  existsSync(TSC) && modified('node_modules/.package-lock.json') >= modified('package-lock.json');
+const sources = ['src', 'migrations', 'tsconfig.json', 'package-lock.json'];
+
+if (mayInstall && !isInstalled) install();
+if (modified(BUILD_STAMP) < Math.max(...sources.map(modified))) build();
+if (mayInstall && isInstalled && !(await sqliteLoads())) install();

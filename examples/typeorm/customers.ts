@@ -27,9 +27,9 @@ async function main(): Promise<void> {
   });
   const dataSource = await new DataSource({
     type: 'better-sqlite3',
-    // Only for this example: fieldkey brings one version of the driver for Node 20, and one for later.
+    // Only for this example: fieldkey brings one version of the driver for older Nodes, one for newer.
     driver: createRequire(__filename)(
-      parseInt(process.versions.node) >= 22 ? 'better-sqlite3-13' : 'better-sqlite3',
+      Number(process.versions.napi) >= 10 ? 'better-sqlite3-13' : 'better-sqlite3',
     ),
     database: ':memory:',
     entities: [Customer],

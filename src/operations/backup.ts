@@ -1,6 +1,6 @@
 import { existsSync, renameSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { Sqlite, type SqliteConnection } from '../platform/database/sqlite-driver';
+import { openSqlite, type SqliteConnection } from '../platform/database/sqlite-driver';
 import { OperatorError } from '../platform/errors';
 import { syncToDisk } from '../platform/private-file';
 import { withScratchFolder } from '../platform/scratch-folder';
@@ -33,7 +33,7 @@ export async function backUp(files: StoreFiles, archive: string): Promise<StoreN
  * keys that the keys file does not have yet, or has already shredded.
  */
 function openSnapshots(files: StoreFiles): Map<StoreName, SqliteConnection> {
-  const open = (path: string) => new Sqlite(path, { fileMustExist: true, timeout: LOCK_WAIT_MS });
+  const open = (path: string) => openSqlite(path, { fileMustExist: true, timeout: LOCK_WAIT_MS });
   const gate = files.users ? open(files.users).exec('BEGIN IMMEDIATE') : undefined;
   try {
     const snapshots = new Map<StoreName, SqliteConnection>();

@@ -1,6 +1,6 @@
 import { constants, copyFileSync, existsSync, renameSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { Sqlite } from '../platform/database/sqlite-driver';
+import { openSqlite } from '../platform/database/sqlite-driver';
 import { errorCodeOf, OperatorError } from '../platform/errors';
 import { makePrivateDirectory, syncToDisk } from '../platform/private-file';
 import { withScratchFolder } from '../platform/scratch-folder';
@@ -61,7 +61,7 @@ function install(source: string, target: string, suffix: string): string[] {
 }
 
 function assertIntact(path: string, archive: string): void {
-  const database = new Sqlite(path);
+  const database = openSqlite(path);
   try {
     if (database.pragma('integrity_check', { simple: true }) !== 'ok')
       throw new OperatorError(`a database in ${archive} is corrupt; try another backup`);
@@ -71,7 +71,7 @@ function assertIntact(path: string, archive: string): void {
 }
 
 function assertUnused(path: string): void {
-  const database = new Sqlite(path, { timeout: 0 });
+  const database = openSqlite(path, { timeout: 0 });
   try {
     database.exec('PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE');
   } catch (error) {

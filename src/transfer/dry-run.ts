@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { keyedHash } from '../crypto/keyed-hash';
 import type { UsersDatabase } from '../platform/database/database';
-import { Sqlite } from '../platform/database/sqlite-driver';
+import { openSqlite } from '../platform/database/sqlite-driver';
 import { findStored, hasSameMasks } from './stored-users';
 import type { Standing, UserDestination } from './user-import';
 import type { UserRow } from './user-row';
@@ -9,7 +9,7 @@ import type { UserRow } from './user-row';
 /** Says what an import would do. It compares masks only, as decrypting would write audit entries. */
 export class DryRun implements UserDestination {
   // An unnamed database spills to a file that vanishes with it, which keeps memory flat.
-  private readonly seen = new Sqlite('').exec(
+  private readonly seen = openSqlite('').exec(
     'CREATE TABLE seen (username BLOB PRIMARY KEY, identity BLOB) WITHOUT ROWID; BEGIN',
   );
   private readonly find = this.seen

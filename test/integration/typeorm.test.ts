@@ -1,7 +1,7 @@
 import 'reflect-metadata';
 import { Column, DataSource, Entity, PrimaryGeneratedColumn } from 'typeorm';
 import { FieldkeyClient, maskName } from '../../src/client';
-import { Sqlite } from '../../src/platform/database/sqlite-driver';
+import { sqliteDriver } from '../../src/platform/database/sqlite-driver';
 import { Encrypted, encryptFields } from '../../src/typeorm';
 import { onCleanUp, times } from '../support/resources';
 import { Store } from '../support/store';
@@ -22,7 +22,7 @@ async function connect(entities) {
       ? { type: 'mariadb', url: business.url('users') }
       : {
           type: 'better-sqlite3',
-          driver: Sqlite,
+          driver: sqliteDriver(),
           database: business.path('users.db'),
           enableWAL: true,
         };

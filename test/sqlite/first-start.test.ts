@@ -1,5 +1,6 @@
 import { execFileSync } from 'node:child_process';
-import { readdirSync, readFileSync, statSync } from 'node:fs';
+import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { launch } from '../support/process';
 import { eventually } from '../support/resources';
 import { Store } from '../support/store';
@@ -69,4 +70,20 @@ test('once the first client is revoked, its token is no longer suggested', async
   const again = await store.serve();
   await eventually(() => expect(again.stderr).toContain('Back up the root key'));
   expect(again.stderr).not.toContain('token');
+});
+
+test('a SQLite driver that does not load stops the start with one line', async () => {
+  const elsewhere = await Store.create();
+  const preload = join(elsewhere.folder, 'built-for-another-node.js');
+  writeFileSync(
+    preload,
+    `const { dlopen } = process;
+    process.dlopen = (module, path, ...flags) =>
+      dlopen(module, /better.sqlite3/.test(path) ? __filename : path, ...flags);`,
+  );
+  const { status, stderr } = await elsewhere.cli('serve', {
+    env: { NODE_OPTIONS: `--require "${preload}"` },
+  });
+  expect(stderr).toMatch(/^fieldkey: the SQLite driver does not load .*install again.*\n$/);
+  expect(status).toBe(1);
 });

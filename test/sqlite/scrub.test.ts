@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { Sqlite } from '../../src/platform/database/sqlite-driver';
+import { openSqlite } from '../../src/platform/database/sqlite-driver';
 import { eventually, times } from '../support/resources';
 import { idBytes, Store } from '../support/store';
 
@@ -39,7 +39,7 @@ test('shredded keys leave the file and the WAL, through growth and rotation', as
 test('a reader delays that, but only until it ends', async () => {
   const sealed = await api.encrypt('x');
   const keys = [(await wrappedKeysById())(sealed)];
-  const reader = new Sqlite(store.path('keys.db')).exec('BEGIN; SELECT 1 FROM record_keys LIMIT 1');
+  const reader = openSqlite(store.path('keys.db')).exec('BEGIN; SELECT 1 FROM record_keys LIMIT 1');
   expect((await api.post('/shred', { cipherIds: [sealed.cipherId] })).body).toEqual({
     shredded: 1,
   });

@@ -1,6 +1,6 @@
 const { randomBytes } = require('node:crypto');
 const { join } = require('node:path');
-const { Sqlite } = require('../../dist/src/platform/database/sqlite-driver');
+const { openSqlite } = require('../../dist/src/platform/database/sqlite-driver');
 const { queryMariadb } = require('./mariadb');
 const { asServer, CLI, launch } = require('./process');
 const { temporaryFolder } = require('./resources');
@@ -100,7 +100,7 @@ class Store {
   async sql(side, sql, values = []) {
     if (this.dialect === 'mysql')
       return queryMariadb(this.port, sql, values, `${this.name}_${side}`);
-    const database = new Sqlite(this.path(`${side}.db`), { fileMustExist: true, timeout: 20_000 });
+    const database = openSqlite(this.path(`${side}.db`), { fileMustExist: true, timeout: 20_000 });
     try {
       const statement = database.prepare(sql);
       return statement.reader ? statement.all(values) : statement.run(values);

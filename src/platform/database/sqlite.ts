@@ -10,7 +10,7 @@ import { DatabaseError, type FailureKind } from './database-error';
 import type { ColumnTypes, Dialect, Schema } from './dialect';
 import { SnakeCaseColumns } from './naming';
 import { type Insert, placeholders, Session } from './session';
-import { Sqlite, type SqliteConnection } from './sqlite-driver';
+import { sqliteDriver, type SqliteConnection } from './sqlite-driver';
 
 const COLUMN_TYPES: ColumnTypes = {
   bytes: () => ({ type: 'blob' }),
@@ -52,7 +52,7 @@ export class SqliteDialect implements Dialect {
     createPrivately(path);
     this.source = new DataSource({
       type: 'better-sqlite3',
-      driver: Sqlite,
+      driver: sqliteDriver(),
       database: path,
       entities: schema.entities(COLUMN_TYPES),
       migrations: schema.migrations,
