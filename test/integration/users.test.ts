@@ -143,7 +143,7 @@ describe.each(ARRANGEMENTS)('as %s', (arrangement) => {
       expect(names(await page({ prefix: 'p%' }))).toEqual(['p%']);
       const search = (limit) => api.post('/users/search', { prefix: 'P_', limit });
       for (const limit of [2, '2']) expect((await search(limit)).body).toEqual(first);
-      for (const limit of [0, 1.5, 1001, [2], true, null])
+      for (const limit of [0, '02', 1.5, 1001, [2], true, null])
         expect((await search(limit)).body).toMatchObject({ status: 400, field: 'limit' });
       await lookup(IDENTITY.idcard);
       expect(await decrypts()).toBe(before);

@@ -1,7 +1,6 @@
 import type { Type } from '@nestjs/common';
 import { ApiOkResponse, getSchemaPath } from '@nestjs/swagger';
 import { invalid } from '../errors';
-import { parseWholeNumber } from '../text';
 import { Field, Rule, Text } from './fields';
 
 const DEFAULT_PAGE_SIZE = 50;
@@ -28,7 +27,7 @@ export class PageQuery {
 // A URL can give only text, and a JSON body will give a number.
 function isPageSize(limit: unknown): boolean {
   const isScalar = typeof limit === 'string' || typeof limit === 'number';
-  return isScalar && parseWholeNumber(String(limit), 1, MAX_PAGE_SIZE) !== undefined;
+  return isScalar && /^[1-9]\d*$/.test(String(limit)) && Number(limit) <= MAX_PAGE_SIZE;
 }
 
 export function pageSize({ limit }: PageQuery): number {
