@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { SCOPES } from '../access/caller';
 import type { ClientAdmin } from '../access/client-admin';
+import type { ClientRow } from '../access/client.entity';
 import { hashToken, newToken } from '../access/token';
 import { serviceOrigin } from '../audit/audit-event';
 import { OperatorError } from '../platform/errors';
@@ -26,8 +27,7 @@ export async function createFirstClient(
 }
 
 /** False once that client is revoked or rotated, or the file is put out of reach. */
-export async function holdsCurrentToken(clients: ClientAdmin, file: string): Promise<boolean> {
-  const rows = await clients.list();
+export function holdsCurrentToken(rows: ClientRow[], file: string): boolean {
   try {
     const fileHash = hashToken(readToken(file));
     return rows.some(({ tokenHash }) => tokenHash === fileHash);

@@ -16,17 +16,19 @@ export async function welcome({ app, url }: Server, settings: Settings): Promise
   if (keys) {
     const clients = app.get(ClientAdmin);
     const isEmbedded = keys.location.dialect === 'sqlite';
-    const hasClients = (await clients.list()).length > 0;
-    if (isEmbedded && !hasClients)
+    let clientRows = await clients.list();
+    if (isEmbedded && clientRows.length === 0) {
       await createFirstClient(clients, settings.dataDirectory, tokenFile);
+      clientRows = await clients.list();
+    }
     rows.push(['Key database', describeLocation(keys.location)]);
     rows.push(['Root key', describeSource(settings.rootKey)]);
     advice =
       'Back up the root key, apart from the databases. Without it, nothing can be decrypted.\n';
-    if (isEmbedded && (await holdsCurrentToken(clients, tokenFile))) {
+    if (isEmbedded && holdsCurrentToken(clientRows, tokenFile)) {
       rows.push(['Client token', tokenFile]);
       advice += `\nTry:\n${sampleRequest(url, tokenFile)}\n`;
-    } else if (!hasClients) {
+    } else if (clientRows.length === 0) {
       advice += '\nMake a client: fieldkey client create NAME --scopes encrypt,decrypt\n';
     }
   }
