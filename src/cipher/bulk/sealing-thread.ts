@@ -5,7 +5,9 @@ import { pack, type Parcel, unpack } from './parcel';
 
 export type Order = [wrappingKey: KeyObject, values: Parcel];
 
-parentPort?.on('message', ([wrappingKey, values]: Order) => {
+parentPort?.on('message', (order: Order | 'close') => {
+  if (order === 'close') return parentPort?.close();
+  const [wrappingKey, values] = order;
   const sealed = pack(sealAll(wrappingKey, unpack<Unsealed>(values)));
   parentPort?.postMessage(sealed, [sealed.bytes]);
 });
