@@ -1,4 +1,7 @@
 import { readFileSync } from 'node:fs';
+import { NO_PROGRESS } from '../../../src/common/tables/source';
+import { Table } from '../../../src/common/tables/table-reader';
+import { USER_COLUMNS } from '../../../src/users/transfer/user-columns';
 import { times } from '../../support/resources';
 import { writeWorkbook } from '../../support/workbook';
 import { read, readPath, sample, scratchFile, valuesOf } from './reading';
@@ -80,6 +83,55 @@ test('more shared strings than memory keeps come back, in any order', async () =
     ...rows,
     ['user0', 'p', 'Ann', '1'],
   ]);
+});
+
+describe.each([
+  ['a small sheet', 1000],
+  ['a sheet so large that a thread reads it', 10_000],
+])('%s', (_size, count) => {
+  const rows = times(count, (at) => [`user${at}`, 'p', `朱${at}`, `${at}`]);
+  const open = async (...more) => {
+    await writeWorkbook(scratchFile, [sheetOf([...rows, ...more])]);
+    return Table.open(scratchFile, USER_COLUMNS);
+  };
+  const all = async (table, progress = NO_PROGRESS) => {
+    const found = [];
+    for await (const row of table.rows(progress)) found.push(row);
+    return valuesOf(found);
+  };
+
+  test('is read whole after a pass that stopped early, and its progress adds up', async () => {
+    const table = await open(['gap', 'p', null, 7], ['bad', 'p', 'Ann', 1e17]);
+    const stopped = table.rows(NO_PROGRESS);
+    expect((await stopped.next()).value.line).toBe(2);
+    await stopped.return();
+    let [expected, done] = [0, 0];
+    const progress = { expect: (more) => (expected += more), advance: (more) => (done += more) };
+    expect(await all(table, progress)).toEqual([
+      ...rows,
+      ['gap', 'p', '', '7'],
+      expect.stringMatching(/^idcard was damaged by Excel/),
+    ]);
+    expect(done).toBe(expected);
+    expect(done > 2 ** 20).toBe(count === 10_000);
+  });
+
+  test('may begin with the last shared string', async () => {
+    const last = { attributes: 't="s"', xml: `<v>${4 * count + 6}</v>` };
+    const [first] = await readSheets([sheetOf([['ann', 'p', 'Ann', last], ...rows])]);
+    expect(first).toEqual(['ann', 'p', 'Ann', `${count - 1}`]);
+  });
+
+  test('with a fault at its end is refused, not cut short', async () => {
+    const table = await open([{ xml: '<a>'.repeat(100) }]);
+    await expect(all(table)).rejects.toThrow(/not a whole .xlsx/);
+  });
+
+  test('is refused if the file is replaced once its header is known', async () => {
+    const table = await open();
+    await writeWorkbook(scratchFile, [{ rows: () => [HEADER.toReversed(), ...rows] }]);
+    await expect(all(table)).rejects.toThrow(/changed while it was read/);
+  });
 });
 
 test.each([

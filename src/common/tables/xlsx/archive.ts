@@ -42,7 +42,16 @@ export class Archive {
     return new Archive(path, entries);
   }
 
-  /** Reads a part to its end, so that damage shows before anything is imported. */
+  /** Differs between two versions of a file. */
+  get sums(): string {
+    return Array.from(this.entries.values(), (entry) => entry.crc32).join();
+  }
+
+  sizeOf(part: string): number {
+    return this.entry(part).uncompressedSize;
+  }
+
+  /** Throws if the part is damaged. */
   async check(part: string): Promise<void> {
     await exhaust(this.unpack(part));
   }
@@ -54,7 +63,6 @@ export class Archive {
 
   /** Feeds the handler, and pauses after each chunk. */
   async *parse(part: string, handler: XmlHandler, progress = NO_PROGRESS): AsyncGenerator<void> {
-    progress.expect(this.entry(part).uncompressedSize);
     let [depth, unreported] = [0, 0];
     const local = (name: string) => name.slice(name.indexOf(':') + 1);
     const parser = new Parser(

@@ -27,29 +27,49 @@ export class SharedStrings {
     sizeCalculation: (page) => page.reduce((size, text) => size + text.length + 16, 1),
     memoMethod: (id) => this.load(id),
   });
+  private readonly steps = this.read();
+  private storedPages = 0;
 
-  static async read(archive: Archive, part: string | undefined): Promise<SharedStrings> {
-    const [strings, text, page] = [new SharedStrings(), new RichText(), [] as string[]];
-    if (part === undefined) return strings;
-    let pages = 0;
-    await archive.read(part, {
-      open: (name) => text.open(name),
-      text: (more) => text.text(more),
-      close(name) {
-        text.close(name);
-        if (name === 'si' && page.push(text.take()) === PAGE_STRINGS)
-          strings.store(pages++, page.splice(0));
-      },
-    });
-    strings.store(pages, page);
-    return strings;
+  constructor(
+    private readonly archive: Archive,
+    private readonly part: string | undefined,
+  ) {}
+
+  async check(): Promise<void> {
+    if (this.part !== undefined) await this.archive.check(this.part);
   }
 
+  /** Excel lists the texts in the order of their first use, so a sheet need not wait for all. */
+  async readUpTo(index: number): Promise<void> {
+    while (index >= this.storedPages * PAGE_STRINGS && !(await this.steps.next()).done);
+  }
+
+  /** Call `readUpTo` first. */
   at(index: number): string | undefined {
     return this.pages.memo(Math.floor(index / PAGE_STRINGS))[index % PAGE_STRINGS];
   }
 
-  private store(id: number, page: string[]): void {
+  async close(): Promise<void> {
+    await this.steps.return();
+    this.spill.close();
+  }
+
+  private async *read(): AsyncGenerator<void, void> {
+    if (this.part === undefined) return;
+    const [text, page] = [new RichText(), [] as string[]];
+    yield* this.archive.parse(this.part, {
+      open: (name) => text.open(name),
+      text: (more) => text.text(more),
+      close: (name) => {
+        text.close(name);
+        if (name === 'si' && page.push(text.take()) === PAGE_STRINGS) this.store(page.splice(0));
+      },
+    });
+    this.store(page);
+  }
+
+  private store(page: string[]): void {
+    const id = this.storedPages++;
     this.insert.run(id, gcmSeal(this.key, ivOf(id), Buffer.from(JSON.stringify(page)), NO_AAD));
   }
 

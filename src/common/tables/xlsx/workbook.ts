@@ -1,4 +1,3 @@
-import { posix } from 'node:path';
 import { OperatorError } from '../../base/errors';
 import { MIB } from '../../base/limits';
 import {
@@ -13,27 +12,19 @@ import {
 } from '../header';
 import { OVERLONG } from '../lines';
 import { type Cell, firstOf, type Layout, type Source, type SourceRow, TOO_LONG } from '../source';
-import { Archive, damaged } from './archive';
-import { readNumberFormats } from './numbers';
-import { SharedStrings } from './shared-strings';
-import { type Book, readSheet, type SheetRow } from './sheet';
+import { type Book, openBook, type Sheet } from './book';
+import { readSheet, readSheetOfFile, type SheetRow } from './sheet';
+import { readSheetOnThread } from './threaded-sheet';
 
-interface Sheet {
-  name: string;
-  part: string;
-  isHidden: boolean;
-}
-
-const MAX_INDEX_BYTES = 16 * MIB;
+const WORTH_A_THREAD_BYTES = MIB;
 
 export async function openWorkbook<Name extends string>(
   path: string,
   columns: Columns<Name>,
   layout: Layout,
 ): Promise<Source<Name>> {
-  const { book, sheets } = await readBook(await Archive.open(path));
-  const { sheet, header } = await chooseSheet(book, named(sheets, layout.sheet), columns, layout);
-  await book.archive.check(sheet.part);
+  const { sheet, header, bytes, sums } = await inspect(path, columns, layout);
+  const read = bytes < WORTH_A_THREAD_BYTES ? readSheetOfFile : readSheetOnThread;
 
   function toRows({ line, cells }: SheetRow): SourceRow<Name>[] {
     const isBlank = cells.every((cell) => typeof cell === 'string' && !cell.trim());
@@ -48,47 +39,24 @@ export async function openWorkbook<Name extends string>(
     ignoredColumns: ignoredBy(header),
     has: (name) => header.positions.has(name),
     async *rows(progress) {
-      for await (const rows of readSheet(book, sheet.part, progress)) yield rows.flatMap(toRows);
+      progress.expect(bytes);
+      for await (const rows of read({ path, sums, part: sheet.part }, progress))
+        yield rows.flatMap(toRows);
     },
   };
 }
 
-async function readBook(archive: Archive): Promise<{ book: Book; sheets: Sheet[] }> {
-  const workbook = (await linksOf(archive, '')).find(({ type }) => type === 'officeDocument');
-  if (!workbook) throw damaged(archive.path);
-  const links = await linksOf(archive, workbook.part);
-  const partOf = (wanted: string) => links.find(({ type }) => type === wanted)?.part;
-  const sheets = (await elementsOf(archive, workbook.part, 'sheet')).flatMap((sheet) => {
-    const [, id] = Object.entries(sheet).find(([key]) => key.endsWith(':id')) ?? [];
-    const link = links.find((one) => one.id === id && one.type === 'worksheet');
-    const { name = '', state = 'visible' } = sheet;
-    return link ? [{ name, part: link.part, isHidden: state !== 'visible' }] : [];
-  });
-  const strings = await SharedStrings.read(archive, partOf('sharedStrings'));
-  const formats = await readNumberFormats(archive, partOf('styles'));
-  return { book: { archive, strings, formats }, sheets };
-}
-
-/** The parts that a part refers to. Those of '' are the archive's own. */
-async function linksOf(archive: Archive, from: string) {
-  const folder = posix.dirname(from);
-  const index = posix.join(folder, '_rels', `${posix.basename(from)}.rels`);
-  return (await elementsOf(archive, index, 'Relationship')).map(
-    ({ Id, Type = '', Target = '' }) => ({
-      id: Id,
-      type: posix.basename(Type),
-      part: posix.resolve('/', folder, Target).slice(1),
-    }),
-  );
-}
-
-async function elementsOf(archive: Archive, part: string, wanted: string) {
-  const found: Record<string, string>[] = [];
-  const open = (name: string, attributes: Record<string, string>) => {
-    if (name === wanted) found.push(attributes);
-  };
-  await archive.read(part, { open }, MAX_INDEX_BYTES);
-  return found;
+/** Also reads what the sheet needs to its end, so that damage shows before anything is imported. */
+async function inspect<Name extends string>(path: string, columns: Columns<Name>, layout: Layout) {
+  const book = await openBook(path);
+  try {
+    await book.strings.check();
+    const chosen = await chooseSheet(book, named(book.sheets, layout.sheet), columns, layout);
+    await book.archive.check(chosen.sheet.part);
+    return { ...chosen, bytes: book.archive.sizeOf(chosen.sheet.part), sums: book.archive.sums };
+  } finally {
+    await book.strings.close();
+  }
 }
 
 /** The sheet of --sheet, by its name or else its number; without the flag, those that show. */
