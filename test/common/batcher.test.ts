@@ -28,6 +28,25 @@ test('jobs that arrive during a run share the next, up to the batch limit', asyn
   expect(runs.map(({ jobs }) => jobs.join(''))).toEqual(['a', 'bcd', 'e']);
 });
 
+test('a full batch is sent off before the callers of the last one go on', async () => {
+  const steps = [];
+  const { batcher } = controlledBatcher({
+    eagerItems: 3,
+    queueLimit: { items: 6, bytes: 100 },
+    run: async (jobs) => {
+      // Like borrowing a connection.
+      await new Promise(process.nextTick);
+      steps.push(`sent ${jobs}`);
+      await turn();
+      return jobs;
+    },
+  });
+  const submit = async (job) =>
+    steps.push(`got ${await batcher.submit(job, { items: 3, bytes: 1 })}`);
+  await Promise.all([submit('a'), submit('b')]);
+  expect(steps).toEqual(['sent a', 'sent b', 'got a', 'got b']);
+});
+
 test("one job's error leaves the others alone", async () => {
   const { batcher } = controlledBatcher({ run: async () => [new Error('bad'), 'good'] });
   const results = await Promise.allSettled([batcher.submit(1, ONE), batcher.submit(2, ONE)]);

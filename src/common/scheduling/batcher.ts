@@ -68,11 +68,9 @@ export class Batcher<Job, Result> {
       const batch = this.take(this.nextBatchLength());
       try {
         const results = await this.options.run(batch.map(({ job }) => job));
-        batch.forEach((waiter, index) => {
-          const result = results[index];
-          if (result instanceof Error) waiter.reject(result);
-          else waiter.resolve(result as Result);
-        });
+        // Callers' work would hold up the next batch, which the database can be busy with meanwhile.
+        if (this.isWorthStarting) setImmediate(answer, batch, results);
+        else answer(batch, results);
       } catch (error) {
         // Those behind would only wait out the same outage, one deadline after another.
         for (const waiter of [...batch, ...this.take(this.waiting.length)]) waiter.reject(error);
@@ -98,6 +96,14 @@ export class Batcher<Job, Result> {
     for (const { size } of taken) add(this.queued, size, -1);
     return taken;
   }
+}
+
+function answer<Job, Result>(batch: Waiter<Job, Result>[], results: (Result | Error)[]): void {
+  batch.forEach((waiter, index) => {
+    const result = results[index];
+    if (result instanceof Error) waiter.reject(result);
+    else waiter.resolve(result as Result);
+  });
 }
 
 function fits(total: Size, size: Size, limit: Size): boolean {

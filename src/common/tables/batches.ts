@@ -2,7 +2,7 @@ import { Problem } from '../base/errors';
 import type { ImportReport } from './import-report';
 import type { TableRow } from './source';
 
-const BATCHES_AT_ONCE = 3;
+const BATCHES_AT_ONCE = 5;
 
 interface Batching<Name extends string, Item> {
   /** Refuses a row by throwing a Problem. */
