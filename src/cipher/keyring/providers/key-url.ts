@@ -52,8 +52,9 @@ export function resolvePeer(name: string): string {
   try {
     return createRequire(__filename).resolve(name);
   } catch (error) {
+    // Without the flag, npm in a checkout keeps it an optional peer and installs nothing.
     throw new OperatorError(
-      `this root key needs the package ${name} (${errorCodeOf(error)}); run "npm install ${name}" where fieldkey is installed`,
+      `this root key needs the package ${name} (${errorCodeOf(error)}); run "npm install ${name} --save-prod" where fieldkey is installed`,
     );
   }
 }
