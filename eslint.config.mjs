@@ -8,13 +8,13 @@ const below = (parent, names) =>
 
 // In each list, a part may import only from those after it.
 const LAYERS = [
-  below('', 'testing main.ts cli app console users cipher common crypto sdk'),
+  below('', 'testing main.ts cli app console users cipher tables common crypto sdk'),
   below('users/', '*.ts transfer identity login trail gateway'),
   below(
     'cipher/',
     'transit *.ts activity maintenance erasure budgets bulk clients keys commit audit keyring',
   ),
-  below('common/', 'tables access http database scheduling observability config files base'),
+  below('common/', 'access http config database scheduling observability files base'),
   below('sdk/', 'nest typeorm client'),
 ];
 

@@ -6,7 +6,7 @@ import { Settings } from '../common/config/settings';
 import { Logger } from '../common/observability/logger';
 import { Metrics } from '../common/observability/metrics';
 import { Readiness } from '../common/http/readiness';
-import { Chores } from '../common/scheduling/chores';
+import { Scheduler } from '../common/scheduling/scheduler';
 import { AuditPageModule, ConsoleModule } from '../console/console.module';
 import { LocalGatewayModule, RemoteGatewayModule } from '../users/gateway/gateway.modules';
 import { UserModule } from '../users/user.module';
@@ -26,7 +26,7 @@ export class AppModule {
     const providers: Provider[] = [
       { provide: Settings, useValue: settings },
       { provide: Logger, useValue: logger },
-      Chores,
+      Scheduler,
       Guard,
       Metrics,
       Readiness,

@@ -1,6 +1,6 @@
 import { OperatorError } from '../common/base/errors';
-import { type DatabaseLocation, isSameDatabase } from '../common/config/database-url';
 import type { Settings } from '../common/config/settings';
+import { type DatabaseLocation, isSameDatabase } from '../common/database/dialects';
 
 /** The databases that a process uses. With `users` alone, the cipher side is another service. */
 export interface Locations {

@@ -10,7 +10,7 @@ import { createAdapter } from '../common/http/adapter';
 import { reloadListenerTls } from '../common/http/tls';
 import type { Logger } from '../common/observability/logger';
 import { Metrics } from '../common/observability/metrics';
-import { Chores } from '../common/scheduling/chores';
+import { Scheduler } from '../common/scheduling/scheduler';
 import { CipherConnection } from '../users/gateway/cipher-connection';
 import { ServiceSecrets } from '../users/login/service-secrets';
 import { ApiDescription } from './api-description';
@@ -44,7 +44,7 @@ export class Server {
       await app.close();
       throw error;
     }
-    app.get(Chores).start();
+    app.get(Scheduler).start();
     return server;
   }
 
@@ -64,7 +64,7 @@ export class Server {
     const { server } = this.fastify;
     const closeIdle = setInterval(() => server.closeIdleConnections(), 100);
     const giveUp = setTimeout(() => server.closeAllConnections(), DRAIN_MS);
-    await Promise.all([this.fastify.close(), this.app.get(Chores).stop()]);
+    await Promise.all([this.fastify.close(), this.app.get(Scheduler).stop()]);
     clearInterval(closeIdle);
     clearTimeout(giveUp);
     await this.app.close();

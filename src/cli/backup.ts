@@ -6,7 +6,7 @@ import { assertStoreWhole } from '../app/backup/store-marks';
 import type { UndoneErasures } from '../app/backup/undone-erasures';
 import { type Locations, locationsOf } from '../app/locations';
 import { OperatorError } from '../common/base/errors';
-import type { DatabaseLocation } from '../common/config/database-url';
+import type { DatabaseLocation } from '../common/database/dialects';
 import { explainFailure } from './failure';
 import { assertExists, cipherSide, existingSides, loadSettings } from './locations';
 import { counted, jsonOption, note, report, type ReportOptions } from './output';

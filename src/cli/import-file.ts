@@ -1,16 +1,16 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { OperatorError } from '../common/base/errors';
 import type { Progress } from '../common/base/progress';
-import type { Columns } from '../common/tables/header';
-import { ImportReport } from '../common/tables/import-report';
+import type { Columns } from '../tables/header';
+import { ImportReport } from '../tables/import-report';
 import {
   FORMATS,
   FORMULA_CHOICES,
   type Layout,
   NO_PROGRESS,
   type TableRow,
-} from '../common/tables/source';
-import { Table } from '../common/tables/table-reader';
+} from '../tables/source';
+import { Table } from '../tables/table-reader';
 import { counted, jsonOption, note, report, type ReportOptions } from './output';
 import { withProgress } from './progress-bar';
 

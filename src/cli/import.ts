@@ -6,7 +6,7 @@ import { KeyImport } from '../cipher/maintenance/key-import';
 import { KEY_COLUMNS } from '../cipher/maintenance/key-import-row';
 import { checkName } from '../common/access/name';
 import { hasTable } from '../common/database/migrate';
-import { NO_PROGRESS } from '../common/tables/source';
+import { NO_PROGRESS } from '../tables/source';
 import { IdentityRow } from '../users/identity/identity.entities';
 import { Account } from '../users/login/login.entities';
 import { DryRun } from '../users/transfer/dry-run';

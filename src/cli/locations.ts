@@ -1,9 +1,9 @@
 import { existsSync } from 'node:fs';
 import { type Locations, locationsOf } from '../app/locations';
 import { OperatorError } from '../common/base/errors';
-import type { DatabaseLocation } from '../common/config/database-url';
 import { Environment } from '../common/config/environment';
 import { Settings } from '../common/config/settings';
+import type { DatabaseLocation } from '../common/database/dialects';
 
 export function loadSettings(): Settings {
   return new Settings(Environment.load());

@@ -7,7 +7,7 @@ import { describeSource } from '../cipher/keyring/root-key';
 import type { Operation, Outcome } from '../common/access/operations';
 import { BUILT_IN_CLIENTS, type Origin } from '../common/access/origin';
 import type { UserOperation } from '../common/access/user-operations';
-import { describeLocation } from '../common/config/database-url';
+import { describeLocation } from '../common/database/dialects';
 import { createLogger } from '../common/observability/logger';
 import { CipherGateway } from '../users/gateway/cipher-gateway';
 import { assertExists, isMissing, loadSettings } from './locations';

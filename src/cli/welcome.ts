@@ -2,8 +2,8 @@ import { isAbsolute, join, relative } from 'node:path';
 import type { Server } from '../app/server';
 import { ClientAdmin } from '../cipher/clients/client-admin';
 import { describeSource } from '../cipher/keyring/root-key';
-import { describeLocation } from '../common/config/database-url';
 import type { Settings } from '../common/config/settings';
+import { describeLocation } from '../common/database/dialects';
 import { createFirstClient, holdsCurrentToken } from './first-client';
 import { table } from './output';
 

@@ -19,7 +19,7 @@ import {
   UserListQuery,
 } from './identity/users.dto';
 import { ApiUserId, UserId } from './login/user-id';
-import { ReadAllowance } from './trail/read-allowance';
+import { CallerBudgets } from './trail/caller-budgets';
 
 const LISTING: Permission = { users: ['admin'], scope: 'users:read', audit: 'user.list' };
 const SELF_OR_ADMIN: Permission = { users: ['self', 'admin'] };
@@ -32,7 +32,7 @@ export class UserReadsController {
     private readonly masked: MaskedReads,
     private readonly idcards: IdcardLookup,
     private readonly reader: IdentityReader,
-    private readonly allowance: ReadAllowance,
+    private readonly budgets: CallerBudgets,
   ) {}
 
   @Get()
@@ -65,7 +65,7 @@ export class UserReadsController {
     @CallerOf() caller: Caller,
     @ContextOf() context: CallContext,
   ): Promise<LookupResult> {
-    await this.allowance.spend(caller, 'user.lookup', context);
+    await this.budgets.spend(caller, 'user.lookup', context);
     return this.idcards.find(body, context);
   }
 
@@ -101,7 +101,7 @@ export class UserReadsController {
   ): Promise<PlainIdentity> {
     const isSelf = caller.kind === 'user' && caller.id === id;
     if (!isSelf && !reason?.trim()) throw invalid('reason', "is required to read another's record");
-    await this.allowance.spend(caller, 'user.reveal', context);
+    await this.budgets.spend(caller, 'user.reveal', context);
     const { name, idcard } = await this.reader.read('user.reveal', id, queryPassword, {
       ...context,
       reason,

@@ -1,5 +1,5 @@
 import { Batcher } from '../../src/common/scheduling/batcher';
-import { shared } from '../../src/common/scheduling/shared-run';
+import { coalesce } from '../../src/common/scheduling/coalesce';
 
 const ONE = { items: 1, bytes: 1 };
 const turn = () => new Promise(setImmediate);
@@ -77,7 +77,7 @@ test('an outage fails those waiting too, and the queue then works again', async 
 
 test('shared work is never older than the call that asked for it', async () => {
   let runs = 0;
-  const read = shared(async () => {
+  const read = coalesce(async () => {
     const run = ++runs;
     await turn();
     return run;

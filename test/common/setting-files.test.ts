@@ -2,8 +2,8 @@ import iconv from 'iconv-lite';
 import { copyFileSync, existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Environment } from '../../src/common/config/environment';
-import { readSettingFile } from '../../src/common/config/setting-file';
 import { readLines } from '../../src/common/files/input-file';
+import { readSettingFile } from '../../src/common/files/setting-file';
 import { temporaryFolder } from '../support/resources';
 import { Store } from '../support/store';
 

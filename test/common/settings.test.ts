@@ -1,7 +1,7 @@
-import { parseDatabaseUrl } from '../../src/common/config/database-url';
 import { Environment } from '../../src/common/config/environment';
 import { Settings } from '../../src/common/config/settings';
 import { parseTime } from '../../src/common/base/time';
+import { parseDatabaseUrl } from '../../src/common/database/dialects';
 
 const settings = (variables) => new Settings(new Environment(variables));
 

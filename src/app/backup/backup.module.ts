@@ -6,8 +6,8 @@ import { CipherModule } from '../../cipher/cipher.module';
 import { SECOND } from '../../common/base/time';
 import { KeysDatabase } from '../../common/database/database';
 import { Logger } from '../../common/observability/logger';
-import { Chores } from '../../common/scheduling/chores';
-import { ErasureCursor } from '../../users/identity/eraser-cursor.entity';
+import { Scheduler } from '../../common/scheduling/scheduler';
+import { ErasureCursor } from '../../users/identity/erasure-cursor.entity';
 import { IdentityModule } from '../../users/identity/identity.module';
 import { removeAbandonedScratch } from './scratch-folder';
 import { ShredReplay } from './shred-replay';
@@ -16,9 +16,9 @@ import { LocalCatchUp, RemoteCatchUp } from './user-catch-up';
 
 @Module({ imports: [CipherModule], providers: [ShredReplay, TrailExport] })
 export class BackupModule {
-  constructor({ location }: KeysDatabase, chores: Chores, logger: Logger) {
+  constructor({ location }: KeysDatabase, scheduler: Scheduler, logger: Logger) {
     if (location.dialect !== 'sqlite') return;
-    chores.every(2 * SECOND, 'remove abandoned copies of the store', () => {
+    scheduler.every(2 * SECOND, 'remove abandoned copies of the store', () => {
       for (const folder of removeAbandonedScratch(dirname(location.path)))
         logger.warn({ folder }, 'removed what an interrupted backup or restore left');
     });

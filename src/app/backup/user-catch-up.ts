@@ -16,12 +16,12 @@ import { Settings } from '../../common/config/settings';
 import { UsersDatabase } from '../../common/database/database';
 import type { Page } from '../../common/http/page';
 import { Logger } from '../../common/observability/logger';
-import { Chores } from '../../common/scheduling/chores';
-import { shared } from '../../common/scheduling/shared-run';
+import { coalesce } from '../../common/scheduling/coalesce';
+import { Scheduler } from '../../common/scheduling/scheduler';
 import { isFieldkeyError } from '../../sdk/client';
 import { CipherConnection } from '../../users/gateway/cipher-connection';
 import { Eraser } from '../../users/identity/eraser';
-import { ErasureCursor } from '../../users/identity/eraser-cursor.entity';
+import { ErasureCursor } from '../../users/identity/erasure-cursor.entity';
 import { Account } from '../../users/login/login.entities';
 
 const PAGE_SIZE = 1000;
@@ -33,10 +33,10 @@ abstract class UserCatchUp {
     private readonly database: UsersDatabase,
     private readonly eraser: Eraser,
     protected readonly modules: ModuleRef,
-    chores: Chores,
+    scheduler: Scheduler,
   ) {
     // For a replay on the cipher side, and a dump that is loaded under a running service.
-    chores.every(10 * SECOND, 'delete erased users again', () =>
+    scheduler.every(10 * SECOND, 'delete erased users again', () =>
       this.catchUp().catch(ignoreOutage),
     );
   }
@@ -75,7 +75,7 @@ export class LocalCatchUp extends UserCatchUp implements OnApplicationBootstrap 
 export class RemoteCatchUp extends UserCatchUp implements OnApplicationBootstrap, CanActivate {
   private isDone = false;
 
-  private readonly ensure = shared(async () => {
+  private readonly ensure = coalesce(async () => {
     if (!this.isDone) await this.catchUp();
     return (this.isDone = true);
   });

@@ -1,7 +1,7 @@
 import { Module } from '@nestjs/common';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import { SECOND } from '../../common/base/time';
-import { Chores } from '../../common/scheduling/chores';
+import { Scheduler } from '../../common/scheduling/scheduler';
 import { AuditModule } from '../audit/audit.module';
 import { CommitModule } from '../commit/commit.module';
 import { ActivityController } from './activity.controller';
@@ -24,8 +24,8 @@ import { TrailScan } from './trail-scan';
   providers: [Chart, Counter, CountStore, EntrySearch, Pace, SubjectRecords, TrailScan],
 })
 export class ActivityModule {
-  constructor(counter: Counter, chores: Chores) {
+  constructor(counter: Counter, scheduler: Scheduler) {
     // Does not wait, or a long count would hold up a shutdown.
-    chores.every(10 * SECOND, 'count the trail', () => counter.catchUp(0));
+    scheduler.every(10 * SECOND, 'count the trail', () => counter.catchUp(0));
   }
 }

@@ -2,7 +2,7 @@ import { Injectable, type OnModuleDestroy } from '@nestjs/common';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { KeysDatabase } from '../../common/database/database';
 import { Logger } from '../../common/observability/logger';
-import { shared } from '../../common/scheduling/shared-run';
+import { coalesce } from '../../common/scheduling/coalesce';
 import type { AuditAnchor } from '../audit/audit.entities';
 import type { ActivityCursor } from './activity.entities';
 import { CountStore } from './count-store';
@@ -21,7 +21,7 @@ const RIVAL_PAUSE_MS = 200;
 export class Counter implements OnModuleDestroy {
   /** When the last round that finished began. */
   countedUntil?: number;
-  private readonly nextRound = shared(() => (this.running = this.round()));
+  private readonly nextRound = coalesce(() => (this.running = this.round()));
   private running?: Promise<void>;
   private pruned = 0;
   private isStopping = false;

@@ -1,15 +1,15 @@
 import { Injectable, type OnApplicationShutdown } from '@nestjs/common';
-import { ThreadLine } from '../../common/scheduling/thread-line';
+import { WorkerChannel } from '../../common/scheduling/worker-channel';
 import { sealAll, type Sealed, type Sealer } from '../../crypto/sealing';
-import { pack, type Parcel, unpack } from './parcel';
-import type { Order } from './sealing-thread';
+import { pack, type PackedRows, unpack } from './packed-rows';
+import type { SealRequest } from './sealing-thread';
 
 const WORTH_A_THREAD = 100;
 
 /** Gives an import a second core. The thread starts at the first large batch. */
 @Injectable()
 export class BulkSealer implements OnApplicationShutdown {
-  private readonly thread = new ThreadLine<Order, Parcel>({
+  private readonly thread = new WorkerChannel<SealRequest, PackedRows>({
     script: 'cipher/bulk/sealing-thread',
     youngHeapMib: 8,
     failure: (code = 'it was stopped') => new Error(`The sealing thread ended: ${code}`),
@@ -17,8 +17,8 @@ export class BulkSealer implements OnApplicationShutdown {
 
   readonly seal: Sealer = async (wrappingKey, values) => {
     if (values.length < WORTH_A_THREAD) return sealAll(wrappingKey, values);
-    const parcel = pack(values);
-    return unpack<Sealed>(await this.thread.ask([wrappingKey, parcel], [parcel.bytes]));
+    const packed = pack(values);
+    return unpack<Sealed>(await this.thread.request([wrappingKey, packed], [packed.bytes]));
   };
 
   onApplicationShutdown(): Promise<void> {

@@ -1,13 +1,13 @@
 import type { KeyObject } from 'node:crypto';
 import { parentPort } from 'node:worker_threads';
 import { sealAll, type Unsealed } from '../../crypto/sealing';
-import { pack, type Parcel, unpack } from './parcel';
+import { pack, type PackedRows, unpack } from './packed-rows';
 
-export type Order = [wrappingKey: KeyObject, values: Parcel];
+export type SealRequest = [wrappingKey: KeyObject, values: PackedRows];
 
-parentPort?.on('message', (order: Order | 'close') => {
-  if (order === 'close') return parentPort?.close();
-  const [wrappingKey, values] = order;
+parentPort?.on('message', (request: SealRequest | 'close') => {
+  if (request === 'close') return parentPort?.close();
+  const [wrappingKey, values] = request;
   const sealed = pack(sealAll(wrappingKey, unpack<Unsealed>(values)));
   parentPort?.postMessage(sealed, [sealed.bytes]);
 });

@@ -3,7 +3,7 @@ import { InjectRepository } from '@nestjs/typeorm';
 import { IsNull, Repository } from 'typeorm';
 import type { ClientCaller, Scope } from '../../common/access/caller';
 import { hashToken } from '../../common/access/token';
-import { shared } from '../../common/scheduling/shared-run';
+import { coalesce } from '../../common/scheduling/coalesce';
 import { ClientRow } from './client.entity';
 
 /** How long a revoked token may go on working. */
@@ -17,7 +17,7 @@ export class ClientDirectory {
   private readAt = -Infinity;
 
   /** Shared, so that a flood of wrong tokens keeps one query busy and no more. */
-  readonly refresh = shared(() => this.read());
+  readonly refresh = coalesce(() => this.read());
 
   constructor(
     @InjectRepository(ClientRow, 'keys') private readonly clients: Repository<ClientRow>,

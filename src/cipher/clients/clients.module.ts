@@ -2,7 +2,7 @@ import { Module } from '@nestjs/common';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import { Guard } from '../../common/access/guard';
 import { SECOND } from '../../common/base/time';
-import { Chores } from '../../common/scheduling/chores';
+import { Scheduler } from '../../common/scheduling/scheduler';
 import { CommitModule } from '../commit/commit.module';
 import { ClientAdmin } from './client-admin';
 import { ClientDirectory } from './client-directory';
@@ -16,8 +16,8 @@ import { WhoamiController } from './whoami.controller';
   exports: [ClientDirectory],
 })
 export class ClientsModule {
-  constructor(guard: Guard, clients: ClientDirectory, chores: Chores) {
+  constructor(guard: Guard, clients: ClientDirectory, scheduler: Scheduler) {
     guard.identifyWith('client', (token) => clients.identify(token));
-    chores.every(SECOND, 'refresh clients', clients.refresh);
+    scheduler.every(SECOND, 'refresh clients', clients.refresh);
   }
 }

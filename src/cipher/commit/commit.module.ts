@@ -1,7 +1,7 @@
 import { Module } from '@nestjs/common';
 import { MINUTE } from '../../common/base/time';
 import { Readiness } from '../../common/http/readiness';
-import { Chores } from '../../common/scheduling/chores';
+import { Scheduler } from '../../common/scheduling/scheduler';
 import { KeyringModule } from '../keyring/keyring.module';
 import { SharedCommit } from './shared-commit';
 
@@ -11,8 +11,8 @@ import { SharedCommit } from './shared-commit';
   exports: [SharedCommit, KeyringModule],
 })
 export class CommitModule {
-  constructor(commit: SharedCommit, chores: Chores, readiness: Readiness) {
-    chores.every(MINUTE, 'log the audit head', () => commit.logHead());
+  constructor(commit: SharedCommit, scheduler: Scheduler, readiness: Readiness) {
+    scheduler.every(MINUTE, 'log the audit head', () => commit.logHead());
     readiness.require('the audit trail cannot be written', () => commit.assertWritable());
   }
 }

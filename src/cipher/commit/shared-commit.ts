@@ -7,7 +7,7 @@ import { type Insert, KeysDatabase } from '../../common/database/database';
 import { DatabaseError, isFailure } from '../../common/database/database-error';
 import { Logger } from '../../common/observability/logger';
 import { Metrics } from '../../common/observability/metrics';
-import { Batcher, OVERLAPPING, type Size } from '../../common/scheduling/batcher';
+import { Batcher, PIPELINED, type Size } from '../../common/scheduling/batcher';
 import type { AuditEvent } from '../audit/audit-event';
 import { insertsOfEntries } from '../audit/audit-rows';
 import type { AuditEntry } from '../audit/audit.entities';
@@ -48,7 +48,7 @@ export class SharedCommit implements BeforeApplicationShutdown {
   private readonly batcher = new Batcher<Job, undefined>({
     run: (jobs) => this.runBatch(jobs),
     runsAlone: (job) => 'change' in job,
-    ...OVERLAPPING,
+    ...PIPELINED,
     queueLimit: { items: 32_000, bytes: 32 * MIB },
   });
 

@@ -2,7 +2,7 @@ import { Module } from '@nestjs/common';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import { SECOND } from '../../common/base/time';
 import { KeysDatabase } from '../../common/database/database';
-import { Chores } from '../../common/scheduling/chores';
+import { Scheduler } from '../../common/scheduling/scheduler';
 import { AuditModule } from '../audit/audit.module';
 import { KeysModule } from '../keys/keys.module';
 import { ErasedUsers } from './erased-users';
@@ -42,14 +42,14 @@ export class ErasureModule {
     namespaces: Namespaces,
     journal: JournalReader,
     database: KeysDatabase,
-    chores: Chores,
+    scheduler: Scheduler,
   ) {
-    chores.every(SECOND, 'watch the clock', () => clock.watch());
-    chores.every(SECOND, 'destroy expired keys', () => sweeper.sweepExpired());
-    chores.every(SECOND, 'end undo windows', () => sweeper.sweepWaiting());
-    chores.every(SECOND, 'scrub the key database', () => database.finishScrub());
-    chores.every(NAMESPACE_REFRESH_MS, 'refresh namespaces', () => namespaces.refresh());
+    scheduler.every(SECOND, 'watch the clock', () => clock.watch());
+    scheduler.every(SECOND, 'destroy expired keys', () => sweeper.sweepExpired());
+    scheduler.every(SECOND, 'end undo windows', () => sweeper.sweepWaiting());
+    scheduler.every(SECOND, 'scrub the key database', () => database.finishScrub());
+    scheduler.every(NAMESPACE_REFRESH_MS, 'refresh namespaces', () => namespaces.refresh());
     // For an erasure whose commit failed after its line was written.
-    chores.every(10 * SECOND, 'apply the erasure journal', () => journal.catchUp());
+    scheduler.every(10 * SECOND, 'apply the erasure journal', () => journal.catchUp());
   }
 }

@@ -1,8 +1,8 @@
+import { REPLACED, USER_DELETED } from '../../common/access/user-service-protocol';
 import type { AuditEvent } from '../audit/audit-event';
 import type { AuditEntry } from '../audit/audit.entities';
 import { USERS_NAMESPACE } from '../../common/access/caller';
 import { formatTime } from '../../common/base/time';
-import { REPLACED, USER_DELETED } from '../../common/access/user-service-words';
 
 // What must outlast a restore. The journal and an audit export both yield these.
 

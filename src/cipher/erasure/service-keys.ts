@@ -1,5 +1,5 @@
 import { USERS_NAMESPACE } from '../../common/access/caller';
-import { SECRET_AAD } from '../../common/access/user-service-words';
+import { SECRET_AAD } from '../../common/access/user-service-protocol';
 import type { KeyRow } from '../keys/record-key.entity';
 import { FIRST_IMPORTED_ID } from './erasure';
 

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import type { EntityManager } from 'typeorm';
 import { BUILT_IN_CLIENTS, type ClientOrigin } from '../../common/access/origin';
-import { USER_DELETED } from '../../common/access/user-service-words';
+import { USER_DELETED } from '../../common/access/user-service-protocol';
 import { invalid, Problem } from '../../common/base/errors';
 import { forUpdate, KeysDatabase } from '../../common/database/database';
 import { parseCipherId } from '../../crypto/cipher-id';

@@ -1,13 +1,17 @@
 import type { EntityManager } from 'typeorm';
 import { FormerRootKey } from './keyring.entities';
 import { envelopeOf } from './providers/outside';
-import type { Seal } from './root-key';
+import type { SealedKey } from './root-key';
 
-export function wasRetired(manager: EntityManager, seal: Seal): Promise<boolean> {
+export function wasRetired(manager: EntityManager, seal: SealedKey): Promise<boolean> {
   return manager.existsBy(FormerRootKey, { fingerprint: seal.rootFingerprint });
 }
 
-export async function recordMove(manager: EntityManager, from: Seal, to: Seal): Promise<void> {
+export async function recordMove(
+  manager: EntityManager,
+  from: SealedKey,
+  to: SealedKey,
+): Promise<void> {
   const { name = null, version = 0 } = envelopeOf(from) ?? {};
   // A key that is in use again must never be listed for destruction.
   await manager.delete(FormerRootKey, [to.rootFingerprint, from.rootFingerprint]);
@@ -19,7 +23,7 @@ export async function listFormerKeys(manager: EntityManager): Promise<string[]> 
   return (await manager.find(FormerRootKey, { order: { retiredAt: 'ASC' } })).map(describe);
 }
 
-export function describeFormerKey(seal: Seal): string {
+export function describeFormerKey(seal: SealedKey): string {
   const { name = null, version = 0 } = envelopeOf(seal) ?? {};
   return describe({ fingerprint: seal.rootFingerprint, name, version });
 }

@@ -3,7 +3,7 @@ import type { EntityManager } from 'typeorm';
 import { OperatorError } from '../../common/base/errors';
 import { KEY_BYTES } from '../../crypto/aes-gcm';
 import { KeyringRow, KeyringState, type Purpose } from './keyring.entities';
-import type { RootKey, Seal } from './root-key';
+import type { RootKey, SealedKey } from './root-key';
 
 // The rules for keyring rows. Whatever changes them runs in the caller's transaction. Rows are
 // sealed before it begins, so that a slow provider holds no lock.
@@ -19,11 +19,11 @@ export async function newKeyRow(
   root: RootKey,
   purpose: Purpose,
   version: number,
-  like?: Seal,
+  like?: SealedKey,
 ): Promise<KeyringRow> {
-  const place = { id: randomBytes(8), purpose, version };
-  const seal = await root.seal(place, randomBytes(KEY_BYTES), like);
-  return { ...place, ...seal, createdAt: Date.now() };
+  const binding = { id: randomBytes(8), purpose, version };
+  const seal = await root.seal(binding, randomBytes(KEY_BYTES), like);
+  return { ...binding, ...seal, createdAt: Date.now() };
 }
 
 /** Fails as a duplicate if another instance got there first. */

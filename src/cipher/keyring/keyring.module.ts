@@ -5,7 +5,7 @@ import { Settings } from '../../common/config/settings';
 import { KeysDatabase } from '../../common/database/database';
 import { Logger } from '../../common/observability/logger';
 import { Readiness } from '../../common/http/readiness';
-import { Chores } from '../../common/scheduling/chores';
+import { Scheduler } from '../../common/scheduling/scheduler';
 import { Keyring } from './keyring';
 import { FormerRootKey, KeyringRow, KeyringState } from './keyring.entities';
 
@@ -22,8 +22,8 @@ import { FormerRootKey, KeyringRow, KeyringState } from './keyring.entities';
   exports: [Keyring],
 })
 export class KeyringModule {
-  constructor(keyring: Keyring, chores: Chores, readiness: Readiness) {
-    chores.every(SECOND, 'refresh the keyring', keyring.refresh);
+  constructor(keyring: Keyring, scheduler: Scheduler, readiness: Readiness) {
+    scheduler.every(SECOND, 'refresh the keyring', keyring.refresh);
     readiness.require('the keyring cannot be read', keyring.refresh);
   }
 }

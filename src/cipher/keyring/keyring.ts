@@ -6,7 +6,7 @@ import type { KeysDatabase } from '../../common/database/database';
 import { ignoreDuplicate } from '../../common/database/database-error';
 import { createPrivateFile, makePrivateDirectory } from '../../common/files/private-file';
 import type { Logger } from '../../common/observability/logger';
-import { shared } from '../../common/scheduling/shared-run';
+import { coalesce } from '../../common/scheduling/coalesce';
 import { keyedHash } from '../../crypto/keyed-hash';
 import { createKeyring, KeyringChanged, newKeyRow, readKeyring } from './keyring-store';
 import { type KeyringRow, KeyringState, type Purpose } from './keyring.entities';
@@ -32,7 +32,7 @@ export class Keyring {
   outsideKey?: string;
 
   /** Picks up rotations made elsewhere. Only a row not seen before costs a call to a provider. */
-  readonly refresh = shared(async () => this.adopt(await readKeyring(this.database.manager)));
+  readonly refresh = coalesce(async () => this.adopt(await readKeyring(this.database.manager)));
 
   private constructor(
     private readonly database: KeysDatabase,
@@ -42,7 +42,7 @@ export class Keyring {
 
   static async open(database: KeysDatabase, settings: Settings, logger: Logger): Promise<Keyring> {
     const keyring = new Keyring(database, settings, logger);
-    await keyring.patiently(async () => {
+    await keyring.retryDuringOutage(async () => {
       if ((await readKeyring(database.manager)).length === 0) await keyring.create();
       await keyring.refresh();
     });
@@ -76,7 +76,7 @@ export class Keyring {
   }
 
   /** For a start or a rotation, never for a request: waits while the provider is away. */
-  patiently<Result>(attempt: () => Promise<Result>): Promise<Result> {
+  retryDuringOutage<Result>(attempt: () => Promise<Result>): Promise<Result> {
     return outlastOutage(attempt, this.settings.rootKeyWaitSeconds, this.logger);
   }
 
@@ -86,11 +86,11 @@ export class Keyring {
   ): Promise<Result> {
     for (let attempt = 1; ; attempt++) {
       try {
-        const result = await this.patiently(async () => {
+        const result = await this.retryDuringOutage(async () => {
           const rows = await readKeyring(this.database.manager);
           return work(rows, await this.openRows(rows));
         });
-        await this.patiently(this.refresh);
+        await this.retryDuringOutage(this.refresh);
         return result;
       } catch (error) {
         if (!(error instanceof KeyringChanged) || attempt === MAX_CHANGE_ATTEMPTS) throw error;

@@ -4,7 +4,7 @@ import type { KeyringRow } from './keyring.entities';
 import { LocalKey } from './providers/local';
 import { Outage } from './providers/outage';
 import { outsideName } from './providers/outside';
-import { describeSource, type RootKey, type Seal } from './root-key';
+import { describeSource, type RootKey, type SealedKey } from './root-key';
 import { readRootKeys } from './root-source';
 
 interface Opened {
@@ -33,7 +33,7 @@ export class RootFinder {
     return opened;
   }
 
-  remember({ rootFingerprint }: Seal, root: RootKey): void {
+  remember({ rootFingerprint }: SealedKey, root: RootKey): void {
     this.known = { fingerprint: rootFingerprint, root };
   }
 

@@ -2,21 +2,21 @@ import type { RootKeySetting } from '../../common/config/settings';
 import type { KeyringRow } from './keyring.entities';
 
 /** What a sealed key is bound to. */
-export type Place = Pick<KeyringRow, 'id' | 'purpose' | 'version'>;
-export type Seal = Pick<KeyringRow, 'rootFingerprint' | 'wrappedKey'>;
+export type KeyringBinding = Pick<KeyringRow, 'id' | 'purpose' | 'version'>;
+export type SealedKey = Pick<KeyringRow, 'rootFingerprint' | 'wrappedKey'>;
 
 /** A key that wraps the keyring's keys, wherever it lives. `providers/` has a file for each kind. */
 export interface RootKey {
   /** Names the key in messages without giving it away. */
   readonly label: string;
   /** How a source spells it: a URL, or the secret itself. */
-  spelling(): string;
+  serialize(): string;
   /** Whether `open` is worth trying. */
-  mayOpen(seal: Seal): boolean;
+  mayOpen(seal: SealedKey): boolean;
   /** Where a key has versions, uses that of `like`, or else the latest. */
-  seal(place: Place, material: Buffer, like?: Seal): Promise<Seal>;
+  seal(binding: KeyringBinding, material: Buffer, like?: SealedKey): Promise<SealedKey>;
   /** Undefined if another key sealed the row, or if it was altered. */
-  open(row: Place & Seal): Promise<Buffer | undefined>;
+  open(row: KeyringBinding & SealedKey): Promise<Buffer | undefined>;
 }
 
 export function describeSource(setting: RootKeySetting): string {

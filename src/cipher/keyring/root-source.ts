@@ -4,8 +4,8 @@ import { resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
 import { OperatorError } from '../../common/base/errors';
-import { readSettingFile } from '../../common/config/setting-file';
 import type { RootKeySetting, Settings } from '../../common/config/settings';
+import { readSettingFile } from '../../common/files/setting-file';
 import { AwsKmsKey } from './providers/aws-kms';
 import { badUrl } from './providers/key-url';
 import { LocalKey } from './providers/local';
@@ -20,7 +20,7 @@ const COMMAND_TIMEOUT_MS = 30_000;
 const URL_FORMS = 'start it with pkcs11:, awskms:, vault+https:// or file:';
 
 export function formatRootKeys(...keys: RootKey[]): string {
-  return [...new Set(keys.map((key) => `${key.spelling()}\n`))].join('');
+  return [...new Set(keys.map((key) => `${key.serialize()}\n`))].join('');
 }
 
 /** Any source may list keys and URLs alike. No provider is called. */

@@ -3,7 +3,7 @@ import { MIB } from '../../common/base/limits';
 import { KeysDatabase } from '../../common/database/database';
 import { isFailure } from '../../common/database/database-error';
 import { Metrics } from '../../common/observability/metrics';
-import { Batcher, OVERLAPPING } from '../../common/scheduling/batcher';
+import { Batcher, PIPELINED } from '../../common/scheduling/batcher';
 import { recordContext } from '../../crypto/key-wrap';
 import { NEW_SCHEME, type RecordKey } from '../../crypto/record-key';
 import type { Sealed, Sealer, Unsealed } from '../../crypto/sealing';
@@ -38,7 +38,7 @@ export class KeyStore {
       const rowOf = await this.database.onPrimary((manager) => findKeys(manager, requests.flat()));
       return requests.map((ids) => ids.map(rowOf));
     },
-    ...OVERLAPPING,
+    ...PIPELINED,
     queueLimit: { items: 32_000, bytes: 8 * MIB },
   });
 

@@ -1,7 +1,7 @@
 import { invalid } from '../../common/base/errors';
-import type { Columns } from '../../common/tables/header';
 import { decodeBase64 } from '../../crypto/base64';
 import { parseImportedId } from '../../crypto/cipher-id';
+import type { Columns } from '../../tables/header';
 import { type ImportedKey, IV_LENGTHS, SECRET_LENGTHS } from '../keys/imported-key';
 import { toStandardBase64 } from '../keys/imported-value';
 

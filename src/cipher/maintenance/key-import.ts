@@ -1,9 +1,9 @@
 import { Injectable } from '@nestjs/common';
 import type { ClientOrigin } from '../../common/access/origin';
-import { checkedBatches } from '../../common/tables/batches';
-import type { ImportReport } from '../../common/tables/import-report';
-import type { TableRow } from '../../common/tables/source';
 import { Scheme } from '../../crypto/record-key';
+import { checkedBatches } from '../../tables/batches';
+import type { ImportReport } from '../../tables/import-report';
+import type { TableRow } from '../../tables/source';
 import type { AuditEvent } from '../audit/audit-event';
 import { SharedCommit } from '../commit/shared-commit';
 import { Keyring } from '../keyring/keyring';

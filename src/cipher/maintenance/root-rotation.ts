@@ -16,7 +16,7 @@ import {
 import { Keyring, type OpenKey } from '../keyring/keyring';
 import { lockUnchanged, newKeyRow } from '../keyring/keyring-store';
 import { KeyringRow } from '../keyring/keyring.entities';
-import type { RootKey, Seal } from '../keyring/root-key';
+import type { RootKey, SealedKey } from '../keyring/root-key';
 import { RootKeyFile } from '../keyring/root-key-file';
 import { chooseTarget, isPresentKey, noNewKey } from './root-target';
 
@@ -106,7 +106,7 @@ export class RootRotation {
     const present = rows[0] as KeyringRow;
     const { key, file } = await chooseTarget(this.settings, this.ownFile, options);
     const { trial, hasReturned } = await this.tryOut(key, present, options);
-    const seals = new Map<Buffer, Seal>();
+    const seals = new Map<Buffer, SealedKey>();
     for (const open of keys) seals.set(open.id, await key.seal(open, open.key.export(), trial));
     if (options.to !== undefined) await letInstancesPickUp(rows.at(-1) as KeyringRow);
     const rootKey = trial.rootFingerprint;

@@ -6,7 +6,7 @@ import type { KeyringRow } from '../keyring/keyring.entities';
 import { LocalKey } from '../keyring/providers/local';
 import { Outage } from '../keyring/providers/outage';
 import { envelopeOf, outsideName } from '../keyring/providers/outside';
-import { describeSource, type RootKey, type Seal } from '../keyring/root-key';
+import { describeSource, type RootKey, type SealedKey } from '../keyring/root-key';
 import { isInline, RootKeyFile } from '../keyring/root-key-file';
 import { formatRootKeys, keysAt, pathOf, readRootKeys } from '../keyring/root-source';
 
@@ -40,7 +40,11 @@ export async function chooseTarget(
  * Asks the key itself, since an alias or another address may lead to the present one. Calling that
  * a former key would have it destroyed.
  */
-export async function isPresentKey(key: RootKey, seal: Seal, row: KeyringRow): Promise<boolean> {
+export async function isPresentKey(
+  key: RootKey,
+  seal: SealedKey,
+  row: KeyringRow,
+): Promise<boolean> {
   if (seal.rootFingerprint === row.rootFingerprint) return true;
   if (!key.mayOpen(row) || envelopeOf(seal)?.version !== envelopeOf(row)?.version) return false;
   const opened = await key.open(row).catch((error: unknown) => {
@@ -52,7 +56,7 @@ export async function isPresentKey(key: RootKey, seal: Seal, row: KeyringRow): P
 
 export class NoNewKey extends OperatorError {}
 
-export function noNewKey(settings: Settings, seal: Seal, to?: string): NoNewKey {
+export function noNewKey(settings: Settings, seal: SealedKey, to?: string): NoNewKey {
   if (envelopeOf(seal) || to !== undefined)
     return new NoNewKey(
       `the store is already sealed under ${outsideName(seal) ?? seal.rootFingerprint}; ${envelopeOf(seal)?.version ? 'rotate that key on its server and run this again, or ' : ''}name a new key with --to URL`,

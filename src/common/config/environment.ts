@@ -1,7 +1,7 @@
 import { OperatorError } from '../base/errors';
 import { parseWholeNumber } from '../base/text';
+import { readDotEnv, readSecretFile } from '../files/setting-file';
 import { withoutServiceLinks } from './service-links';
-import { readDotEnv, readSecretFile } from './setting-file';
 
 type Variables = Record<string, string | undefined>;
 

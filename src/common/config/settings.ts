@@ -1,8 +1,8 @@
 import { join, resolve } from 'node:path';
 import { OperatorError } from '../base/errors';
 import { LIMITS } from '../base/limits';
+import { type DatabaseLocation, parseDatabaseUrl } from '../database/dialects';
 import { isAddressOrRange } from './address';
-import { type DatabaseLocation, parseDatabaseUrl } from './database-url';
 import type { Environment } from './environment';
 
 export type RootKeySetting =

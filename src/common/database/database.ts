@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DataSource, type EntityManager, type QueryRunner } from 'typeorm';
-import type { DatabaseLocation } from '../config/database-url';
 import { isFailure } from './database-error';
+import type { DatabaseLocation } from './dialects';
 
 export type SqlValue = string | number | Buffer | null;
 
@@ -16,7 +16,7 @@ export interface Insert {
 type Work<Result> = (manager: EntityManager) => Promise<Result>;
 
 /** What the queries of one runner are held to. */
-export type Terms = { deadline?: number; needsPrimary?: true };
+export type QueryRules = { deadline?: number; needsPrimary?: true };
 
 // A retry with no time left would fail by timeout and condemn a healthy host.
 const RETRY_MARGIN_MS = 50;
@@ -87,9 +87,9 @@ export abstract class Database extends DataSource {
     return (data.deadline ??= performance.now() + this.timeoutMs) as number;
   }
 
-  private async withRunner<Result>(terms: Terms, work: Work<Result>): Promise<Result> {
+  private async withRunner<Result>(rules: QueryRules, work: Work<Result>): Promise<Result> {
     const runner = this.createQueryRunner();
-    runner.data = terms;
+    runner.data = rules;
     return work(runner.manager).finally(() => runner.release());
   }
 }

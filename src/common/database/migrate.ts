@@ -1,7 +1,7 @@
 import { MigrationExecutor } from 'typeorm';
 import { OperatorError } from '../base/errors';
-import { describeLocation } from '../config/database-url';
 import type { Database } from './database';
+import { describeLocation } from './dialects';
 import { withMigrationLock } from './migration-lock';
 
 /** Brings the schema up to date, and returns the names of the migrations this call applied. */

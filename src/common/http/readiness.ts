@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { Problem } from '../base/errors';
-import { shared } from '../scheduling/shared-run';
+import { coalesce } from '../scheduling/coalesce';
 
 /** What must work for this instance to be worth sending requests to. */
 @Injectable()
@@ -8,7 +8,7 @@ export class Readiness {
   private readonly checks = new Map<string, () => Promise<unknown>>();
 
   /** Throws unless every check passes. Probes are unauthenticated, so they share their work. */
-  readonly assertReady = shared(() =>
+  readonly assertReady = coalesce(() =>
     Promise.all(
       [...this.checks].map(([name, check]) =>
         check().catch(() => {

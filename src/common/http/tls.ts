@@ -2,8 +2,8 @@ import type { Server } from 'node:https';
 import { createSecureContext, type SecureContextOptions } from 'node:tls';
 import { errorCodeOf, OperatorError } from '../base/errors';
 import { isLoopback } from '../config/address';
-import { readSettingFile } from '../config/setting-file';
 import type { Settings, TlsFiles } from '../config/settings';
+import { readSettingFile } from '../files/setting-file';
 
 interface TlsMaterial {
   cert?: string;

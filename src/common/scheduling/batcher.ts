@@ -13,7 +13,7 @@ interface Batching {
 }
 
 /** Early and small, so that the database works on one batch while we prepare the next. */
-export const OVERLAPPING: Batching = { batchLimit: { items: 400, bytes: 2 * MIB }, eagerItems: 24 };
+export const PIPELINED: Batching = { batchLimit: { items: 400, bytes: 2 * MIB }, eagerItems: 24 };
 
 interface BatcherOptions<Job, Result> extends Batching {
   /** Answers each job, in order. If it throws, the batch and everything waiting fail with it. */

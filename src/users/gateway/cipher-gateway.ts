@@ -21,7 +21,7 @@ export interface Sealed extends Encrypted {
 }
 
 export type ShredTarget = Pick<ShredRequest, 'cipherIds' | 'subject'>;
-export type UserEvent = Omit<UserEventRequest, 'actor' | 'reason'>;
+export type UserAuditEntry = Omit<UserEventRequest, 'actor' | 'reason'>;
 
 /** All that the user side may ask of the cipher side, always within the namespace `users`. */
 export abstract class CipherGateway {
@@ -34,10 +34,10 @@ export abstract class CipherGateway {
 
   abstract blindIndex(index: string, values: string[], context: CallContext): Promise<string[]>;
 
-  abstract record(event: UserEvent, context: CallContext): Promise<void>;
+  abstract record(event: UserAuditEntry, context: CallContext): Promise<void>;
 
   /** All or none. */
-  abstract recordAll(events: UserEvent[], context: CallContext): Promise<void>;
+  abstract recordAll(events: UserAuditEntry[], context: CallContext): Promise<void>;
 
   /** Takes one read from a budget, or throws `rate_limited`. */
   abstract spendRead(budget: Budget, operation: UserOperation, context: CallContext): Promise<void>;

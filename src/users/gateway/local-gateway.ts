@@ -12,7 +12,13 @@ import { type Budget, ReadBudget } from '../../common/access/read-budget';
 import type { UserOperation } from '../../common/access/user-operations';
 import { Problem } from '../../common/base/errors';
 import type { Page } from '../../common/http/page';
-import type { CallContext, CipherGateway, Sealed, ShredTarget, UserEvent } from './cipher-gateway';
+import type {
+  CallContext,
+  CipherGateway,
+  Sealed,
+  ShredTarget,
+  UserAuditEntry,
+} from './cipher-gateway';
 
 /** The cipher side runs in this process. */
 @Injectable()
@@ -47,11 +53,11 @@ export class LocalGateway implements CipherGateway {
     return this.cipher.blindIndex(userSideOrigin(context), { index, values });
   }
 
-  record(event: UserEvent, context: CallContext): Promise<void> {
+  record(event: UserAuditEntry, context: CallContext): Promise<void> {
     return this.recordAll([event], context);
   }
 
-  recordAll(events: UserEvent[], context: CallContext): Promise<void> {
+  recordAll(events: UserAuditEntry[], context: CallContext): Promise<void> {
     const explained = events.map((event) => ({ ...event, reason: context.reason }));
     return this.userEvents.record(userSideOrigin(context), explained);
   }

@@ -11,7 +11,13 @@ import { type ErrorCode, Problem } from '../../common/base/errors';
 import { type Page, pageSize } from '../../common/http/page';
 import { isFieldkeyError } from '../../sdk/client';
 import { CipherConnection } from './cipher-connection';
-import type { CallContext, CipherGateway, Sealed, ShredTarget, UserEvent } from './cipher-gateway';
+import type {
+  CallContext,
+  CipherGateway,
+  Sealed,
+  ShredTarget,
+  UserAuditEntry,
+} from './cipher-gateway';
 
 /** On top of the cipher service's own 2 seconds, a revocation still holds within 5. */
 const IDENTITY_TTL_MS = 2000;
@@ -58,11 +64,14 @@ export class RemoteGateway implements CipherGateway {
     return this.connection.call((client) => client.blindIndex(index, values, { requestId }));
   }
 
-  record(event: UserEvent, context: CallContext): Promise<void> {
+  record(event: UserAuditEntry, context: CallContext): Promise<void> {
     return this.post('audit/events', event, context);
   }
 
-  async recordAll(events: UserEvent[], { requestId, actor, reason }: CallContext): Promise<void> {
+  async recordAll(
+    events: UserAuditEntry[],
+    { requestId, actor, reason }: CallContext,
+  ): Promise<void> {
     const items = events.map((event) => ({ ...event, actor, reason }));
     await this.connection.call((client) =>
       client.request('audit/events/batch', { items }, { requestId }),

@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { InjectRepository } from '@nestjs/typeorm';
 import { randomUUID } from 'node:crypto';
 import { type EntityManager, In, MoreThan, Repository } from 'typeorm';
-import { REPLACED, USER_DELETED } from '../../common/access/user-service-words';
+import { REPLACED, USER_DELETED } from '../../common/access/user-service-protocol';
 import { isProblem } from '../../common/base/errors';
 import { UsersDatabase } from '../../common/database/database';
 import { Logger } from '../../common/observability/logger';

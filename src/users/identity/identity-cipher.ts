@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { isProblem, Problem } from '../../common/base/errors';
 import { maskName, maskNumber } from '../../sdk/client/mask';
 import { type CallContext, CipherGateway, type Encrypted } from '../gateway/cipher-gateway';
-import { canonical, spellingsOf } from '../login/hashes/spellings';
+import { canonical, unicodeFormsOf } from '../login/hashes/unicode-forms';
 import { HashingQueue } from '../login/hashing-queue';
 import { Lockout, lockoutOf } from '../login/lockout';
 import { UserTrail } from '../trail/user-trail';
@@ -85,7 +85,7 @@ export class IdentityCipher {
       );
     const opened = await this.lockout.attempt(
       ['query-password', row.userId],
-      () => this.trySpellings(row, queryPassword, queryKdf, context),
+      () => this.tryUnicodeForms(row, queryPassword, queryKdf, context),
       () => this.trail.record(lockoutOf('query-password', row.userId), context),
     );
     if (!opened) throw new Problem('wrong_query_password', 'The query password is wrong');
@@ -100,14 +100,14 @@ export class IdentityCipher {
   }
 
   /** Whichever spelling opens the record, a change seals it under the first, canonical one. */
-  private async trySpellings(
+  private async tryUnicodeForms(
     row: IdentityRow,
     queryPassword: string,
     kdf: string,
     context: CallContext,
   ): Promise<OpenedIdentity | undefined> {
     let first: Protection | undefined;
-    for (const spelling of spellingsOf(queryPassword)) {
+    for (const spelling of unicodeFormsOf(queryPassword)) {
       const protection = await this.stretched(spelling, kdf);
       first ??= protection;
       try {

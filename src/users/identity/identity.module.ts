@@ -3,7 +3,7 @@ import { TypeOrmModule } from '@nestjs/typeorm';
 import { SECOND } from '../../common/base/time';
 import { UsersDatabase } from '../../common/database/database';
 import { Readiness } from '../../common/http/readiness';
-import { Chores } from '../../common/scheduling/chores';
+import { Scheduler } from '../../common/scheduling/scheduler';
 import { Account } from '../login/login.entities';
 import { LoginModule } from '../login/login.module';
 import { Eraser } from './eraser';
@@ -31,9 +31,9 @@ const PROVIDERS = [
   exports: [...PROVIDERS, LoginModule],
 })
 export class IdentityModule {
-  constructor(eraser: Eraser, database: UsersDatabase, chores: Chores, readiness: Readiness) {
-    chores.every(2 * SECOND, 'finish interrupted shreds', () => eraser.payDebts());
-    chores.every(SECOND, 'scrub the users database', () => database.finishScrub());
+  constructor(eraser: Eraser, database: UsersDatabase, scheduler: Scheduler, readiness: Readiness) {
+    scheduler.every(2 * SECOND, 'finish interrupted shreds', () => eraser.payDebts());
+    scheduler.every(SECOND, 'scrub the users database', () => database.finishScrub());
     readiness.require('the users database cannot be read', () => database.manager.exists(Account));
   }
 }

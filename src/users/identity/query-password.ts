@@ -2,7 +2,7 @@ import { hashRaw } from '@node-rs/argon2';
 import { randomBytes } from 'node:crypto';
 import { invalid } from '../../common/base/errors';
 import { countCharacters } from '../../common/base/text';
-import { canonical } from '../login/hashes/spellings';
+import { canonical } from '../login/hashes/unicode-forms';
 
 const MIN_CHARACTERS = 4;
 const KDF = /^\$argon2id\$v=19\$m=(\d+),t=(\d+),p=(\d+)\$([A-Za-z0-9+/]+)$/;

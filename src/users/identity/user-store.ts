@@ -59,10 +59,10 @@ export class UserStore {
     context: CallContext,
   ): Promise<void> {
     const debt = seen && shredOfKeys(seen, context);
-    const happenings = operations.map((operation) => ({ operation, users: [next.userId] }));
+    const userEvents = operations.map((operation) => ({ operation, users: [next.userId] }));
     const conflict = new Problem('conflict', 'The record changed meanwhile; read it and try again');
     try {
-      await this.trail.change(happenings, context, async (manager) => {
+      await this.trail.change(userEvents, context, async (manager) => {
         if (!seen) return manager.insert(IdentityRow, next);
         const { userId, revision } = seen;
         const changes = { ...next, revision: revision + 1 };

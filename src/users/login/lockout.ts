@@ -6,7 +6,7 @@ import { overloaded, Problem } from '../../common/base/errors';
 import { DAY, HOUR, MINUTE, SECOND } from '../../common/base/time';
 import { ignoreDuplicate } from '../../common/database/database-error';
 import { keyedHash } from '../../crypto/keyed-hash';
-import type { Happening } from '../trail/user-trail';
+import type { UserEvent } from '../trail/user-trail';
 import { MAX_WAITING_HASHES } from './hashing-queue';
 import { AttemptsRow } from './login.entities';
 import { ServiceSecrets } from './service-secrets';
@@ -18,9 +18,9 @@ const FORGET_AFTER = DAY;
 /** After this long, a check is taken to have died with its instance. */
 const LONGEST_CHECK = MINUTE;
 
-export type Guessable = ['password' | 'query-password', string];
+export type LockoutTarget = ['password' | 'query-password', string];
 
-export function lockoutOf(secret: Guessable[0], userId: string): Happening {
+export function lockoutOf(secret: LockoutTarget[0], userId: string): UserEvent {
   const reason = `wrong ${secret.replace('-', ' ')}`;
   return { operation: 'user.lockout', outcome: 'too_many_attempts', users: [userId], reason };
 }
@@ -37,7 +37,7 @@ export class Lockout {
 
   /** `check` answers undefined to a wrong guess. If it throws, the try does not count. */
   async attempt<Result>(
-    target: Guessable,
+    target: LockoutTarget,
     check: () => Promise<Result | undefined>,
     onLock: () => unknown,
   ): Promise<Result | undefined> {
@@ -59,13 +59,13 @@ export class Lockout {
     }
   }
 
-  async clear(target: Guessable): Promise<void> {
+  async clear(target: LockoutTarget): Promise<void> {
     const id = await this.idOf(target);
     await this.attempts.delete({ id });
   }
 
   // Keyed, because people type their password into the username field.
-  private async idOf(target: Guessable): Promise<Buffer> {
+  private async idOf(target: LockoutTarget): Promise<Buffer> {
     return keyedHash(await this.secrets.get('pepper'), ['attempts', ...target]);
   }
 

@@ -3,13 +3,13 @@ import { InjectRepository, TypeOrmModule } from '@nestjs/typeorm';
 import { Repository } from 'typeorm';
 import { Guard } from '../../common/access/guard';
 import { SECOND } from '../../common/base/time';
-import { Chores } from '../../common/scheduling/chores';
+import { Scheduler } from '../../common/scheduling/scheduler';
 import { TrailModule } from '../trail/trail.module';
 import { Accounts } from './accounts';
 import { Admins } from './admins';
 import { AdminsController } from './admins.controller';
 import { deleteExpired } from './expired-rows';
-import { FailedTries } from './failed-tries';
+import { FailedLogins } from './failed-logins';
 import { HashingQueue } from './hashing-queue';
 import { Lockout } from './lockout';
 import { LoginController } from './login.controller';
@@ -27,7 +27,7 @@ const SHARED = [Accounts, HashingQueue, Lockout, LoginService, Passwords];
     TrailModule,
   ],
   controllers: [AdminsController, LoginController],
-  providers: [...SHARED, Admins, FailedTries, ServiceSecrets, Sessions],
+  providers: [...SHARED, Admins, FailedLogins, ServiceSecrets, Sessions],
   exports: [...SHARED, TrailModule, TypeOrmModule],
 })
 export class LoginModule {
@@ -37,11 +37,11 @@ export class LoginModule {
     secrets: ServiceSecrets,
     @InjectRepository(SessionRow, 'users') sessionRows: Repository<SessionRow>,
     @InjectRepository(AttemptsRow, 'users') attempts: Repository<AttemptsRow>,
-    chores: Chores,
+    scheduler: Scheduler,
   ) {
     guard.identifyWith('user', (token) => sessions.identify(token));
-    chores.every(2 * SECOND, 'open the service secrets', () => secrets.preload());
-    chores.every(5 * SECOND, 'forget old sessions', () => deleteExpired(sessionRows));
-    chores.every(5 * SECOND, 'forget old attempts', () => deleteExpired(attempts));
+    scheduler.every(2 * SECOND, 'open the service secrets', () => secrets.preload());
+    scheduler.every(5 * SECOND, 'forget old sessions', () => deleteExpired(sessionRows));
+    scheduler.every(5 * SECOND, 'forget old attempts', () => deleteExpired(attempts));
   }
 }

@@ -3,11 +3,11 @@ import { describeUser, type UserCaller } from '../../common/access/caller';
 import { invalid, Problem } from '../../common/base/errors';
 import { UsersDatabase } from '../../common/database/database';
 import { type CallContext, CipherGateway } from '../gateway/cipher-gateway';
-import { ReadAllowance } from '../trail/read-allowance';
+import { CallerBudgets } from '../trail/caller-budgets';
 import { UserTrail } from '../trail/user-trail';
 import { Accounts, setPassword } from './accounts';
-import { FailedTries } from './failed-tries';
-import { type Guessable, Lockout, lockoutOf } from './lockout';
+import { FailedLogins } from './failed-logins';
+import { type LockoutTarget, Lockout, lockoutOf } from './lockout';
 import type { AccessToken, LoginRequest, PasswordRequest } from './login.dto';
 import type { Account } from './login.entities';
 import { checkNewPassword, Passwords } from './passwords';
@@ -24,8 +24,8 @@ export class LoginService {
     private readonly gateway: CipherGateway,
     private readonly database: UsersDatabase,
     private readonly trail: UserTrail,
-    private readonly failures: FailedTries,
-    private readonly allowance: ReadAllowance,
+    private readonly failures: FailedLogins,
+    private readonly budgets: CallerBudgets,
   ) {}
 
   async login({ username, password }: LoginRequest, context: CallContext): Promise<AccessToken> {
@@ -85,7 +85,7 @@ export class LoginService {
       throw new Problem('forbidden', `An admin's password is reset with "fieldkey admin reset"`);
     checkNewPassword(newPassword, 'newPassword');
     // A reset opens that user's record to the admin, and must be no way around their budget.
-    await this.allowance.spend(admin, 'user.password-reset', context);
+    await this.budgets.spend(admin, 'user.password-reset', context);
     await this.overridePassword(account, newPassword, context, admin.name);
   }
 
@@ -128,6 +128,6 @@ export class LoginService {
 }
 
 // By name and not by id, so that an unknown username is locked like any other.
-function passwordOf(username: string): Guessable {
+function passwordOf(username: string): LockoutTarget {
   return ['password', usernameKey(username).toString()];
 }

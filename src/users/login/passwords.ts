@@ -9,7 +9,7 @@ import { BCRYPT_MAX_BYTES, bcryptCost, matchesBcrypt } from './bcrypt';
 import type { OldHash } from './hashes/hash-family';
 import { HEX_SCHEMES } from './hashes/hex-digests';
 import { WRAPPED_SCHEMES } from './hashes/old-hashes';
-import { canonical, spellingsOf } from './hashes/spellings';
+import { canonical, unicodeFormsOf } from './hashes/unicode-forms';
 import { HashingQueue } from './hashing-queue';
 import type { StoredPassword } from './login.entities';
 import { ServiceSecrets } from './service-secrets';
@@ -80,7 +80,7 @@ export class Passwords {
     const isCheap = bcryptCost(stored.passwordHash) < this.cost;
     if (!isCheap && !(isWrapped && fits(lasting(password))) && lasting(password) === password)
       return undefined;
-    const isPlain = !isWrapped && spellingsOf(password).length === 1;
+    const isPlain = !isWrapped && unicodeFormsOf(password).length === 1;
     const match = isPlain
       ? { spelling: password, input: password }
       : await this.match(password, stored);
@@ -106,7 +106,7 @@ export class Passwords {
         : [spelling];
     return this.queue.run(async () => {
       let misses = 0;
-      for (const spelling of spellingsOf(typed))
+      for (const spelling of unicodeFormsOf(typed))
         for (const input of await inputsFor(spelling)) {
           const isRight = await matchesBcrypt(input, passwordHash);
           if (isRight && isDistinct(spelling, typed, passwordScheme)) return { spelling, input };

@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { InjectRepository } from '@nestjs/typeorm';
 import { createSecretKey, type KeyObject, randomBytes, randomUUID } from 'node:crypto';
 import { Repository } from 'typeorm';
-import { SECRET_AAD } from '../../common/access/user-service-words';
+import { SECRET_AAD } from '../../common/access/user-service-protocol';
 import { OperatorError, Problem } from '../../common/base/errors';
 import { ignoreDuplicate } from '../../common/database/database-error';
 import { CipherGateway, type Encrypted } from '../gateway/cipher-gateway';

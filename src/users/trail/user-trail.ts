@@ -12,7 +12,7 @@ import { insertOf, type NewRows } from './new-rows';
 import { Outbox } from './outbox';
 import { PendingEvent } from './pending-event.entity';
 
-export interface Happening {
+export interface UserEvent {
   operation: UserOperation;
   /** `ok` by default. */
   outcome?: Outcome;
@@ -41,8 +41,8 @@ export class UserTrail implements OnModuleDestroy {
     private readonly logger: Logger,
   ) {}
 
-  async record(happening: Happening, context: CallContext): Promise<void> {
-    for (const event of this.eventsOf(happening, context)) {
+  async record(userEvent: UserEvent, context: CallContext): Promise<void> {
+    for (const event of this.eventsOf(userEvent, context)) {
       if (this.hanging > 0) {
         await this.outbox.keep({ ...event, dueAt: Date.now() });
         continue;
@@ -55,17 +55,17 @@ export class UserTrail implements OnModuleDestroy {
   }
 
   /** For an answer whose timing must not show whether there was something to record. */
-  recordAfterAnswer(happening: Happening, context: CallContext): void {
-    this.inBackground(new Promise(setImmediate).then(() => this.record(happening, context)));
+  recordAfterAnswer(userEvent: UserEvent, context: CallContext): void {
+    this.inBackground(new Promise(setImmediate).then(() => this.record(userEvent, context)));
   }
 
   /** Commits a change together with its events, so that neither exists without the other. */
   async change(
-    happenings: Happening[],
+    userEvents: UserEvent[],
     context: CallContext,
     work: (manager: EntityManager) => Promise<unknown>,
   ): Promise<void> {
-    const events = happenings.flatMap((happening) => this.eventsOf(happening, context));
+    const events = userEvents.flatMap((userEvent) => this.eventsOf(userEvent, context));
     await this.database.atomically(async (manager) => {
       await work(manager);
       await manager.insert(PendingEvent, events);
@@ -74,8 +74,8 @@ export class UserTrail implements OnModuleDestroy {
   }
 
   /** The same for a change that only adds rows, which may be many. */
-  async insert(happening: Happening, context: CallContext, tables: NewRows[]): Promise<void> {
-    const events = this.eventsOf(happening, context);
+  async insert(userEvent: UserEvent, context: CallContext, tables: NewRows[]): Promise<void> {
+    const events = this.eventsOf(userEvent, context);
     const all: NewRows[] = [...tables, [PendingEvent, events]];
     await this.database.insertAtomically(all.map((rows) => insertOf(this.database, rows)));
     await this.deliverStored(events);
@@ -85,8 +85,8 @@ export class UserTrail implements OnModuleDestroy {
     while (this.background.size > 0) await Promise.all(this.background);
   }
 
-  private eventsOf(happening: Happening, { requestId, actor }: CallContext): PendingEvent[] {
-    const { operation, outcome = 'ok', users = [], reason = null } = happening;
+  private eventsOf(userEvent: UserEvent, { requestId, actor }: CallContext): PendingEvent[] {
+    const { operation, outcome = 'ok', users = [], reason = null } = userEvent;
     const common = { requestId, actor: actor ?? null, operation, outcome, reason, claim: null };
     const times = { occurredAt: Date.now(), dueAt: this.outbox.claimEnd() };
     const length = Math.max(1, Math.ceil(users.length / LIMITS.batchItems));

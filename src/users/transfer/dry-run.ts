@@ -3,7 +3,7 @@ import type { UsersDatabase } from '../../common/database/database';
 import { openSqlite } from '../../common/database/sqlite-driver';
 import { keyedHash } from '../../crypto/keyed-hash';
 import { findStored, hasSameMasks } from './stored-users';
-import type { Standing, UserDestination } from './user-import';
+import type { RowStatus, UserDestination } from './user-import';
 import type { UserRow } from './user-row';
 
 /** Says what an import would do. It compares masks only, as decrypting would write audit entries. */
@@ -20,7 +20,7 @@ export class DryRun implements UserDestination {
 
   constructor(private readonly database: UsersDatabase | undefined) {}
 
-  async add(rows: UserRow[]): Promise<Standing[]> {
+  async add(rows: UserRow[]): Promise<RowStatus[]> {
     const stored = this.database ? await findStored(this.database, rows) : [];
     return rows.map((row, at) => {
       const identity = stored[at];

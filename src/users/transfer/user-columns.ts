@@ -1,4 +1,4 @@
-import type { Columns } from '../../common/tables/header';
+import type { Columns } from '../../tables/header';
 
 const ALIASES = {
   username: ['user', 'login', 'account', '用户名', '账号', '帐号', '登录名'],

@@ -1,32 +1,32 @@
 import { OperatorError } from '../../common/base/errors';
-import { checkedBatches, overlapping } from '../../common/tables/batches';
-import type { ImportReport } from '../../common/tables/import-report';
-import type { TableRow } from '../../common/tables/source';
-import { CryptCensus } from './crypt-census';
+import { checkedBatches, pipelined } from '../../tables/batches';
+import type { ImportReport } from '../../tables/import-report';
+import type { TableRow } from '../../tables/source';
+import { CryptDetector } from './crypt-detector';
 import { doubtAbout } from './password-cells';
 import type { UserColumn } from './user-columns';
 import { readUserRow, type RowRules, type UserRow } from './user-row';
 
 /** How a row relates to what is stored under its username. */
-export type Standing = 'new' | 'same' | 'different';
+export type RowStatus = 'new' | 'same' | 'different';
 
 export interface UserDestination {
   /** Takes the rows that are new, and says for each row what it was. */
-  add(rows: UserRow[]): Promise<Standing[]>;
+  add(rows: UserRow[]): Promise<RowStatus[]>;
 }
 
 /** Reads the whole file before anything is written, as its last row may be the first to tell. */
 export async function assertPasswordsAreClear(
   rows: AsyncIterable<TableRow<UserColumn>>,
 ): Promise<void> {
-  const census = new CryptCensus();
+  const detector = new CryptDetector();
   for await (const row of rows) {
     if (!('cells' in row)) continue;
     const doubt = doubtAbout(row.cells);
     if (doubt) throw unclear(`the password on line ${row.line} looks like ${doubt}`);
-    census.add(row.cells.password, row.line);
+    detector.add(row.cells.password, row.line);
   }
-  const doubt = census.doubt();
+  const doubt = detector.looksLikeCryptHashes();
   if (doubt) throw unclear(doubt);
 }
 
@@ -50,12 +50,12 @@ export async function importUsers(
   // Small batches where each row costs a BCrypt, so that a crash loses seconds of work.
   const shareOf = (row: UserRow) => (schemeOf(row) === 'bcrypt' ? 1 / 400 : 1 / 40);
   const batches = checkedBatches(rows, report, { check, shareOf });
-  for await (const [batch, standings] of overlapping(batches, (next) => destination.add(next))) {
+  for await (const [batch, statuses] of pipelined(batches, (next) => destination.add(next))) {
     batch.forEach((row, at) => {
       const [{ line, warnings }, scheme] = [row, schemeOf(row)];
-      if (standings[at] === 'different') {
+      if (statuses[at] === 'different') {
         report.note(line, 'conflict', 'a user with this username has another name or ID number');
-      } else if (standings[at] === 'same') {
+      } else if (statuses[at] === 'same') {
         report.counts.skipped += 1;
       } else {
         report.counts.imported += 1;

@@ -11,7 +11,7 @@ import { HASHING_THREADS } from '../login/hashing-queue';
 import type { Account, StoredPassword } from '../login/login.entities';
 import { importedBcrypt, Passwords } from '../login/passwords';
 import { findStored, hasSameMasks } from './stored-users';
-import type { Standing } from './user-import';
+import type { RowStatus } from './user-import';
 import type { UserRow } from './user-row';
 
 /** Where an import's users go. A batch is stored whole or not at all. */
@@ -26,12 +26,12 @@ export class UserWriter {
     private readonly store: UserStore,
   ) {}
 
-  async add(rows: UserRow[], context: CallContext, retries = 3): Promise<Standing[]> {
+  async add(rows: UserRow[], context: CallContext, retries = 3): Promise<RowStatus[]> {
     try {
-      const standings = await this.compare(rows, context);
-      const fresh = rows.filter((_, at) => standings[at] === 'new');
+      const statuses = await this.compare(rows, context);
+      const fresh = rows.filter((_, at) => statuses[at] === 'new');
       if (fresh.length > 0) await this.insert(fresh, context);
-      return standings;
+      return statuses;
     } catch (error) {
       // Someone registered or changed one of these users since the comparison.
       const isRace = isProblem(error, 'username_taken') || isProblem(error, 'key_destroyed');
@@ -41,7 +41,7 @@ export class UserWriter {
   }
 
   /** Passwords are not compared, since users change theirs. Of a protected record, only the masks. */
-  private async compare(rows: UserRow[], context: CallContext): Promise<Standing[]> {
+  private async compare(rows: UserRow[], context: CallContext): Promise<RowStatus[]> {
     const stored = await findStored(this.database, rows);
     const comparable = stored.filter(
       (identity): identity is IdentityRow => identity?.queryKdf === null,

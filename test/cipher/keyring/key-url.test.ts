@@ -27,7 +27,7 @@ test.each([
 
 test('a source may list keys and URLs, and a URL may hold a comma', async () => {
   const [url, key] = ['pkcs11:token=a,b;object=c?module-path=/a.so', LocalKey.generate()];
-  const keys = await read({ FIELDKEY_ROOT_KEY: `${url},${key.spelling()}` });
+  const keys = await read({ FIELDKEY_ROOT_KEY: `${url},${key.serialize()}` });
   expect(keys.map(({ label }) => label)).toEqual([url, key.fingerprint]);
 });
 

@@ -14,7 +14,7 @@ beforeAll(async () => (shares = await splitKey(key, 5, 3)));
 async function combine(...texts) {
   const set = new ShareSet();
   set.add(texts.join('\n'));
-  return (await set.combine()).spelling();
+  return (await set.combine()).serialize();
 }
 
 test('any three of five give the key, however they are typed', () => {
@@ -28,7 +28,7 @@ test('any three of five give the key, however they are typed', () => {
   const chosen = fc.shuffledSubarray(shares, { minLength: 3 });
   return fc.assert(
     fc.asyncProperty(chosen, typing, async (some, type) => {
-      expect(await combine(...some.map(type))).toBe(key.spelling());
+      expect(await combine(...some.map(type))).toBe(key.serialize());
     }),
     { seed: 1 },
   );
@@ -60,13 +60,13 @@ test('too few, a repeat, another key, another split and an altered share are eac
 });
 
 test("the commands split the store's key, wherever it stands in the source, and bring it back", async () => {
-  const store = await Store.create({ env: { FIELDKEY_ROOT_KEY: key.spelling() } });
+  const store = await Store.create({ env: { FIELDKEY_ROOT_KEY: key.serialize() } });
   await store.json('migrate');
-  const env = { FIELDKEY_ROOT_KEY: `${LocalKey.generate().spelling()},${key.spelling()}` };
+  const env = { FIELDKEY_ROOT_KEY: `${LocalKey.generate().serialize()},${key.serialize()}` };
   const printed = await store.json('root split --shares 5 --threshold 3', { env });
   expect(printed.shares).toHaveLength(5);
   await store.json('root combine --out back.key', { input: printed.shares.slice(2).join('\n') });
   const file = join(store.folder, 'back.key');
-  expect(readFileSync(file, 'utf8')).toBe(`${key.spelling()}\n`);
+  expect(readFileSync(file, 'utf8')).toBe(`${key.serialize()}\n`);
   expect(statSync(file).mode & 0o077).toBe(0);
 });

@@ -1,4 +1,4 @@
-import { MysqlDatabase } from '../../../src/common/database/mysql';
+import { MysqlDatabase } from '../../../src/common/database/dialects/mysql/mysql';
 import { eventually } from '../../support/resources';
 
 test('closing ends, though a busy connection is given up meanwhile', async () => {

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import * as mysql from 'mysql2/promise';
 import { fromMysqlError } from '../../../src/common/database/database-error';
-import { MysqlDatabase } from '../../../src/common/database/mysql';
+import { MysqlDatabase } from '../../../src/common/database/dialects/mysql/mysql';
 import { snapshot } from '../../app/backup/snapshot';
 import { Mariadb, queryMariadb } from '../../support/mariadb';
 import { eventually, onCleanUp, sleep, times } from '../../support/resources';

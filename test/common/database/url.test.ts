@@ -1,4 +1,4 @@
-import { parseDatabaseUrl } from '../../../src/common/config/database-url';
+import { parseDatabaseUrl } from '../../../src/common/database/dialects';
 
 const tlsOf = (options) => parseDatabaseUrl(`mysql://app@host/keys?${options}`, 'SETTING').tls;
 

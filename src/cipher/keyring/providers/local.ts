@@ -3,7 +3,7 @@ import { KEY_BYTES } from '../../../crypto/aes-gcm';
 import { decodeBase64 } from '../../../crypto/base64';
 import { keyringContext, unwrap, wrap } from '../../../crypto/key-wrap';
 import { keyedHash } from '../../../crypto/keyed-hash';
-import type { Place, RootKey, Seal } from '../root-key';
+import type { KeyringBinding, RootKey, SealedKey } from '../root-key';
 
 /** A root key whose bytes are in this process. */
 export class LocalKey implements RootKey {
@@ -32,20 +32,25 @@ export class LocalKey implements RootKey {
     return this.fingerprint;
   }
 
-  spelling(): string {
+  serialize(): string {
     return this.url ?? this.key.export().toString('base64');
   }
 
-  mayOpen({ rootFingerprint }: Seal): boolean {
+  mayOpen({ rootFingerprint }: SealedKey): boolean {
     return rootFingerprint === this.fingerprint;
   }
 
-  seal({ id, purpose, version }: Place, material: Buffer): Promise<Seal> {
+  seal({ id, purpose, version }: KeyringBinding, material: Buffer): Promise<SealedKey> {
     const wrappedKey = wrap(this.key, id, material, keyringContext(id, purpose, version));
     return Promise.resolve({ rootFingerprint: this.fingerprint, wrappedKey });
   }
 
-  open({ id, purpose, version, wrappedKey }: Place & Seal): Promise<Buffer | undefined> {
+  open({
+    id,
+    purpose,
+    version,
+    wrappedKey,
+  }: KeyringBinding & SealedKey): Promise<Buffer | undefined> {
     return Promise.resolve(unwrap(this.key, id, wrappedKey, keyringContext(id, purpose, version)));
   }
 }

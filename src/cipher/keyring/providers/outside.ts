@@ -2,7 +2,7 @@ import { hash } from 'node:crypto';
 import { OperatorError } from '../../../common/base/errors';
 import { KEY_BYTES } from '../../../crypto/aes-gcm';
 import { keyringContext } from '../../../crypto/key-wrap';
-import type { Place, RootKey, Seal } from '../root-key';
+import type { KeyringBinding, RootKey, SealedKey } from '../root-key';
 
 const OUTSIDE_FORMAT = 2;
 const HEADER_BYTES = 7;
@@ -17,7 +17,7 @@ export interface Envelope {
 }
 
 /** Undefined for a row under a local key. */
-export function envelopeOf({ wrappedKey }: Seal): Envelope | undefined {
+export function envelopeOf({ wrappedKey }: SealedKey): Envelope | undefined {
   if (wrappedKey[0] !== OUTSIDE_FORMAT || wrappedKey.length < HEADER_BYTES) return undefined;
   const nameEnd = HEADER_BYTES + wrappedKey.readUInt16BE(5);
   return {
@@ -29,13 +29,13 @@ export function envelopeOf({ wrappedKey }: Seal): Envelope | undefined {
 }
 
 /** The outside key of a row, in words. */
-export function outsideName(seal: Seal): string | undefined {
+export function outsideName(seal: SealedKey): string | undefined {
   const envelope = envelopeOf(seal);
   return envelope?.version ? `${envelope.name}, version ${envelope.version}` : envelope?.name;
 }
 
 /** format (1) ‖ key version (4) ‖ length of the name (2) ‖ name ‖ the provider's ciphertext */
-function sealOf({ name, version, ciphertext }: Envelope): Seal {
+function sealOf({ name, version, ciphertext }: Envelope): SealedKey {
   const header = Buffer.alloc(HEADER_BYTES, OUTSIDE_FORMAT);
   header.writeUInt32BE(version, 1);
   header.writeUInt16BE(Buffer.byteLength(name), 5);
@@ -54,22 +54,22 @@ export abstract class OutsideKey implements RootKey {
   protected abstract encrypt(plain: Buffer, context: Buffer, version?: number): Promise<Envelope>;
   protected abstract decrypt(ciphertext: Buffer, context: Buffer): Promise<Buffer | undefined>;
 
-  spelling(): string {
+  serialize(): string {
     return this.label;
   }
 
   // Not by the whole name, since a key stays the same when its address changes.
-  mayOpen(seal: Seal): boolean {
+  mayOpen(seal: SealedKey): boolean {
     return envelopeOf(seal)?.name.startsWith(this.scheme) ?? false;
   }
 
-  async seal(place: Place, material: Buffer, like?: Seal): Promise<Seal> {
-    const context = keyringContext(place.id, place.purpose, place.version);
+  async seal(binding: KeyringBinding, material: Buffer, like?: SealedKey): Promise<SealedKey> {
+    const context = keyringContext(binding.id, binding.purpose, binding.version);
     const version = like && envelopeOf(like)?.version;
     // The context is in the plaintext too, for a provider that ignores associated data.
     const seal = sealOf(await this.encrypt(Buffer.concat([material, context]), context, version));
     // Permission to encrypt alone would otherwise lock the store for good.
-    const opened = await this.open({ ...place, ...seal });
+    const opened = await this.open({ ...binding, ...seal });
     if (!opened?.equals(material) || seal.wrappedKey.length > MAX_WRAPPED_BYTES)
       throw new OperatorError(
         `the root key ${this.label} does not decrypt what it encrypted; use a symmetric AES key`,
@@ -77,7 +77,7 @@ export abstract class OutsideKey implements RootKey {
     return { ...seal, rootFingerprint: like?.rootFingerprint ?? seal.rootFingerprint };
   }
 
-  async open(row: Place & Seal): Promise<Buffer | undefined> {
+  async open(row: KeyringBinding & SealedKey): Promise<Buffer | undefined> {
     const envelope = envelopeOf(row);
     const context = keyringContext(row.id, row.purpose, row.version);
     const plain = envelope && (await this.decrypt(envelope.ciphertext, context));

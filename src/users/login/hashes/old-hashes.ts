@@ -1,12 +1,12 @@
 import { argon2 } from './argon2';
-import { bcryptKin } from './bcrypt-kin';
+import { bcryptVariants } from './bcrypt-variants';
 import { django } from './django';
 import type { OldHash, Recompute } from './hash-family';
 import { HEX_SCHEMES } from './hex-digests';
 import { phpass } from './phpass';
 import { spring } from './spring';
 
-const FAMILIES = [bcryptKin, spring, django, phpass, argon2];
+const FAMILIES = [bcryptVariants, spring, django, phpass, argon2];
 
 /** Every scheme that is stored wrapped, by its name in `accounts.password_scheme`. */
 export const WRAPPED_SCHEMES = new Map<string, Recompute>([

@@ -1,0 +1,139 @@
+import { OperatorError } from '../common/base/errors';
+
+export interface Columns<Name extends string> {
+  /** Other headers that mean each column. */
+  aliases: Record<Name, string[]>;
+  /** Each entry needs one of its columns. */
+  required: Name[][];
+  /** Columns in which a backslash or a quote may be part of a value. */
+  freeText?: Name[];
+  /** Of those, the ones whose values follow no pattern. */
+  secrets?: Name[];
+  /** Columns in which the word NULL may be a value. */
+  mayReadNull?: Name[];
+  /** A header that gives away a file of the wrong kind, and what to say of such a file. */
+  wrongFile?: { header: string; message: string };
+  /** Header by column, as given on the command line. */
+  mapped?: Partial<Record<Name, string>>;
+}
+
+/** A line that may be the header. */
+interface Candidate {
+  line: number;
+  cells: string[];
+}
+
+export interface Header<Name extends string> extends Candidate {
+  positions: Map<Name, number>;
+}
+
+export class NoHeader extends OperatorError {}
+
+export const MAX_LINES_ABOVE_HEADER = 50;
+
+/** The first candidate that names all required columns. Titles above it are passed over. */
+export function findHeader<Name extends string, Line extends Candidate>(
+  candidates: Line[],
+  columns: Columns<Name>,
+): Line & Header<Name> {
+  let fewestMissing = columns.required;
+  for (const candidate of candidates) {
+    const names = candidate.cells.map((cell) => columnOf(cell, columns));
+    const missing = missingFrom(names, columns);
+    if (missing.length === 0) return { ...candidate, positions: positionsOf(names, columns) };
+    if (missing.length < fewestMissing.length) fewestMissing = missing;
+  }
+  const { wrongFile } = columns;
+  if (wrongFile && candidates.some(({ cells }) => cells.includes(wrongFile.header)))
+    throw new NoHeader(wrongFile.message);
+  throw new NoHeader(
+    `no header line has the columns: ${listed(fewestMissing)}; add them, name yours with --map COLUMN=HEADER, or give a file without a header one with --columns`,
+  );
+}
+
+/** The header of --columns. A column to leave out is named by nothing, or by a dash. */
+export function givenHeader<Name extends string>(
+  cells: string[],
+  columns: Columns<Name>,
+): Header<Name> {
+  const names = cells.map((cell) => columnOf(cell, columns));
+  const unknown = cells.find((cell, at) => !names[at] && fold(cell));
+  if (unknown !== undefined)
+    throw new OperatorError(
+      `--columns has ${JSON.stringify(unknown)}; use ${Object.keys(columns.aliases).join(', ')}, or - for a column to ignore`,
+    );
+  const missing = missingFrom(names, columns);
+  if (missing.length > 0) throw new OperatorError(`--columns lacks ${listed(missing)}`);
+  return { line: 0, cells, positions: positionsOf(names, columns) };
+}
+
+/** True for a row that is the header again, in any of its spellings. */
+export function repeatsHeader<Name extends string>(
+  cells: unknown[],
+  { positions }: Header<Name>,
+  columns: Columns<Name>,
+): boolean {
+  for (const [name, at] of positions)
+    if (typeof cells[at] !== 'string' || columnOf(cells[at], columns) !== name) return false;
+  return true;
+}
+
+export function ignoredBy({ cells, positions }: Header<string>): string[] {
+  const used = new Set(positions.values());
+  return cells.filter((cell, position) => fold(cell) && !used.has(position));
+}
+
+const namesByHeader = new WeakMap<object, Map<string, string>>();
+
+export function columnOf<Name extends string>(
+  cell: string,
+  columns: Columns<Name>,
+): Name | undefined {
+  let names = namesByHeader.get(columns);
+  if (!names) namesByHeader.set(columns, (names = indexHeaders(columns)));
+  return names.get(fold(cell)) as Name | undefined;
+}
+
+function indexHeaders({ aliases, mapped = {} }: Columns<string>): Map<string, string> {
+  const names = new Map<string, string>();
+  for (const [name, headers] of Object.entries(aliases))
+    if (!mapped[name]) for (const header of [name, ...headers]) names.set(fold(header), name);
+  for (const [name, header = ''] of Object.entries(mapped)) names.set(fold(header), name);
+  return names;
+}
+
+function missingFrom<Name extends string>(
+  names: (Name | undefined)[],
+  { required }: Columns<Name>,
+): Name[][] {
+  return required.filter((choices) => !choices.some((name) => names.includes(name)));
+}
+
+function listed(missing: string[][]): string {
+  return missing.map((choices) => choices.join(' or ')).join(', ');
+}
+
+function positionsOf<Name extends string>(
+  names: (Name | undefined)[],
+  { mapped = {} }: Columns<Name>,
+): Map<Name, number> {
+  const positions = new Map<Name, number>();
+  for (const [position, name] of names.entries()) {
+    if (name === undefined) continue;
+    if (positions.has(name))
+      throw new OperatorError(
+        `two columns mean ${name}; remove one, or choose with --map ${name}=HEADER`,
+      );
+    positions.set(name, position);
+  }
+  const absent = Object.keys(mapped).find((name) => !positions.has(name as Name));
+  if (absent) throw new OperatorError(`the header given in --map for ${absent} is not in the file`);
+  return positions;
+}
+
+function fold(header: string): string {
+  return header
+    .normalize('NFKC')
+    .toLowerCase()
+    .replace(/[^\p{L}\p{N}]/gu, '');
+}

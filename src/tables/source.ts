@@ -1,0 +1,55 @@
+import type { Progress } from '../common/base/progress';
+import { MAX_ROW_LENGTH } from './lines';
+
+export const FORMATS = ['csv', 'mysql', 'psql', 'raw', 'json', 'xlsx'] as const;
+
+export const FORMULA_CHOICES = ['unwrap', 'keep'] as const;
+
+export type Format = (typeof FORMATS)[number];
+
+/** What the command line may say of a file. All else is detected. */
+export interface Layout {
+  format?: Format;
+  formulas?: (typeof FORMULA_CHOICES)[number];
+  sheet?: string;
+  /** The header, for a file that has none. */
+  columns?: string[];
+}
+
+/** A cell's text, or why it has none that can be trusted. */
+export type Cell = string | { fault: string };
+
+export interface Fault {
+  line: number;
+  fault: string;
+}
+
+export type TableRow<Name extends string> =
+  Fault | { line: number; cells: Record<Name, string>; warning?: string };
+
+export type SourceRow<Name extends string> = Fault | { line: number; cellOf: (name: Name) => Cell };
+
+/** A file of one format, opened. */
+export interface Source<Name extends string> {
+  /** How it is read, for the person who runs the import. */
+  description: string;
+  encoding: string;
+  ignoredColumns: string[];
+  has(name: Name): boolean;
+  /** A chunk's worth at a time. May be called again. */
+  rows(progress: Progress): AsyncIterable<SourceRow<Name>[]>;
+}
+
+export const TOO_LONG = `the row is longer than ${MAX_ROW_LENGTH} characters`;
+
+export const NO_PROGRESS: Progress = { expect() {}, advance() {} };
+
+/** Reads no further than it needs. */
+export async function firstOf<Item>(chunks: AsyncIterable<Item[]>, count: number): Promise<Item[]> {
+  const items: Item[] = [];
+  for await (const chunk of chunks) {
+    items.push(...chunk.slice(0, count - items.length));
+    if (items.length === count) break;
+  }
+  return items;
+}

@@ -1,0 +1,87 @@
+import { LRUCache } from 'lru-cache';
+import { randomBytes } from 'node:crypto';
+import { MIB } from '../../common/base/limits';
+import { openSqlite } from '../../common/database/sqlite-driver';
+import { gcmOpen, gcmSeal, IV_BYTES, KEY_BYTES } from '../../crypto/aes-gcm';
+import type { Archive } from './archive';
+import { RichText } from './rich-text';
+
+const PAGE_STRINGS = 64;
+const NO_AAD = Buffer.alloc(0);
+
+/**
+ * The texts that a workbook's cells name by number. A million rows of them would not leave memory
+ * flat, so they spill to a nameless file, under a key that ends with this process.
+ */
+export class SharedStrings {
+  private readonly key = randomBytes(KEY_BYTES);
+  private readonly spill = openSqlite('').exec(
+    'PRAGMA cache_size = -2000; CREATE TABLE pages (id INTEGER PRIMARY KEY, sealed BLOB); BEGIN',
+  );
+  private readonly insert = this.spill.prepare('INSERT INTO pages VALUES (?, ?)');
+  private readonly select = this.spill
+    .prepare<[number], Buffer>('SELECT sealed FROM pages WHERE id = ?')
+    .pluck();
+  private readonly pages = new LRUCache<number, string[]>({
+    maxSize: MIB,
+    sizeCalculation: (page) => page.reduce((size, text) => size + text.length + 16, 1),
+    memoMethod: (id) => this.load(id),
+  });
+  private readonly steps = this.read();
+  private storedPages = 0;
+
+  constructor(
+    private readonly archive: Archive,
+    private readonly part: string | undefined,
+  ) {}
+
+  async check(): Promise<void> {
+    if (this.part !== undefined) await this.archive.check(this.part);
+  }
+
+  /** Excel lists the texts in the order of their first use, so a sheet need not wait for all. */
+  async readUpTo(index: number): Promise<void> {
+    while (index >= this.storedPages * PAGE_STRINGS && !(await this.steps.next()).done);
+  }
+
+  /** Call `readUpTo` first. */
+  at(index: number): string | undefined {
+    return this.pages.memo(Math.floor(index / PAGE_STRINGS))[index % PAGE_STRINGS];
+  }
+
+  async close(): Promise<void> {
+    await this.steps.return();
+    this.spill.close();
+  }
+
+  private async *read(): AsyncGenerator<void, void> {
+    if (this.part === undefined) return;
+    const [text, page] = [new RichText(), [] as string[]];
+    yield* this.archive.parse(this.part, {
+      open: (name) => text.open(name),
+      text: (more) => text.text(more),
+      close: (name) => {
+        text.close(name);
+        if (name === 'si' && page.push(text.take()) === PAGE_STRINGS) this.store(page.splice(0));
+      },
+    });
+    this.store(page);
+  }
+
+  private store(page: string[]): void {
+    const id = this.storedPages++;
+    this.insert.run(id, gcmSeal(this.key, ivOf(id), Buffer.from(JSON.stringify(page)), NO_AAD));
+  }
+
+  private load(id: number): string[] {
+    const sealed = this.select.get(id);
+    const page = sealed && gcmOpen(this.key, ivOf(id), sealed, NO_AAD);
+    return page ? (JSON.parse(page.toString()) as string[]) : [];
+  }
+}
+
+function ivOf(page: number): Buffer {
+  const iv = Buffer.alloc(IV_BYTES);
+  iv.writeUInt32BE(page);
+  return iv;
+}

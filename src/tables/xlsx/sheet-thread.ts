@@ -1,0 +1,34 @@
+import { parentPort, workerData } from 'node:worker_threads';
+import { errorCodeOf, OperatorError } from '../../common/base/errors';
+import { NO_PROGRESS } from '../source';
+import { readSheetOfFile, type SheetPlace, type SheetRow } from './sheet';
+
+export type Reply =
+  { rows: SheetRow[]; bytes: number } | 'end' | { refusal: string } | { code: string };
+
+const place = workerData as SheetPlace;
+let bytes = 0;
+const chunks = readSheetOfFile(place, { ...NO_PROGRESS, advance: (more) => (bytes += more) });
+
+async function readChunk(): Promise<Reply> {
+  try {
+    const next = await chunks.next();
+    return next.done ? 'end' : { rows: next.value, bytes };
+  } catch (error) {
+    // Every failure needs a reply, or the 'end' that follows it would pass for the sheet's.
+    return error instanceof OperatorError
+      ? { refusal: error.message }
+      : { code: errorCodeOf(error) };
+  }
+}
+
+async function carryOut(order: 'next' | 'close'): Promise<void> {
+  if (order === 'next') return parentPort?.postMessage(await readChunk());
+  await chunks.return();
+  parentPort?.close();
+}
+
+let turn = Promise.resolve();
+parentPort?.on('message', (order: 'next' | 'close') => {
+  turn = turn.then(() => carryOut(order));
+});

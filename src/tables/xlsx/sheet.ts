@@ -1,0 +1,135 @@
+import { OperatorError } from '../../common/base/errors';
+import type { Progress } from '../../common/base/progress';
+import { MAX_ROW_LENGTH, OVERLONG } from '../lines';
+import { type Cell, NO_PROGRESS } from '../source';
+import { damaged } from './archive';
+import { type Book, openBook } from './book';
+import { IS_A_DATE, showNumber } from './numbers';
+import { RichText } from './rich-text';
+import type { SharedStrings } from './shared-strings';
+
+/** All that another thread needs to find a sheet. */
+export interface SheetPlace {
+  path: string;
+  sums: string;
+  part: string;
+}
+
+export interface SheetRow {
+  line: number;
+  /** With holes where the sheet has no cell. */
+  cells: (Cell | undefined)[];
+}
+
+/** A number stands for that shared string. */
+interface StoredRow {
+  line: number;
+  cells: (Cell | number)[];
+}
+
+const MAX_COLUMNS = 16_384;
+const NO_SUCH_TEXT = { fault: 'names a text that the workbook lacks' };
+
+export async function* readSheetOfFile(
+  { path, sums, part }: SheetPlace,
+  progress: Progress,
+): AsyncGenerator<SheetRow[], void> {
+  const book = await openBook(path);
+  try {
+    if (book.archive.sums !== sums)
+      throw new OperatorError(`${path} changed while it was read; run this again`);
+    yield* readSheet(book, part, progress);
+  } finally {
+    await book.strings.close();
+  }
+}
+
+export async function* readSheet(
+  book: Book,
+  part: string,
+  progress = NO_PROGRESS,
+): AsyncGenerator<SheetRow[]> {
+  const [rows, text] = [[] as StoredRow[], new RichText()];
+  let row: StoredRow = { line: 0, cells: [] };
+  let [column, length, hasFormula, lastString] = [0, 0, false, -1];
+  let attributes: Record<string, string> = {};
+  const steps = book.archive.parse(
+    part,
+    {
+      open(name, given) {
+        text.open(name);
+        if (name === 'c') {
+          [attributes, hasFormula] = [given, false];
+          column = given.r ? columnIn(given.r) : column + 1;
+          if (column < 0 || column >= MAX_COLUMNS) throw damaged(book.archive.path);
+        } else if (name === 'row') {
+          [row, column, length] = [{ line: Number(given.r) || row.line + 1, cells: [] }, -1, 0];
+        } else hasFormula ||= name === 'f';
+      },
+      text: (more) => text.text(more),
+      close(name) {
+        text.close(name);
+        if (name === 'row' && row.cells.length > 0) rows.push(row);
+        if (name !== 'c') return;
+        const cell = toCell(text.take(), attributes, hasFormula, book.formats);
+        if (typeof cell === 'number' && cell > lastString) lastString = cell;
+        if (typeof cell === 'string') length += cell.length;
+        if (cell !== '') row.cells[column] = length > MAX_ROW_LENGTH ? OVERLONG : cell;
+      },
+    },
+    progress,
+  );
+  try {
+    while (!(await steps.next()).done) {
+      await book.strings.readUpTo(lastString);
+      yield rows.splice(0).flatMap((stored) => withTexts(stored, book.strings));
+    }
+  } finally {
+    await steps.return(undefined);
+  }
+}
+
+function withTexts({ line, cells: stored }: StoredRow, strings: SharedStrings): SheetRow[] {
+  const cells: SheetRow['cells'] = [];
+  let length = 0;
+  stored.forEach((given, column) => {
+    const cell = typeof given === 'number' ? (strings.at(given) ?? NO_SUCH_TEXT) : given;
+    if (typeof cell === 'string') length += cell.length;
+    if (cell !== '') cells[column] = length > MAX_ROW_LENGTH ? OVERLONG : cell;
+  });
+  return cells.length > 0 ? [{ line, cells }] : [];
+}
+
+/** 0 for A1, 26 for AA1. */
+function columnIn(reference: string): number {
+  let column = 0;
+  for (let at = 0; reference.charAt(at) >= 'A'; at++)
+    column = column * 26 + (reference.charCodeAt(at) & 31);
+  return column - 1;
+}
+
+function toCell(
+  stored: string,
+  { t: type = 'n', s: style }: Record<string, string>,
+  hasFormula: boolean,
+  formats: string[],
+): Cell | number {
+  // Libraries do not calculate: they leave the result out, or write 0 in its place.
+  if (hasFormula && type !== 'str' && (stored === '' || (stored === '0' && type === 'n')))
+    return { fault: 'is a formula without a result; open the workbook in Excel and save it' };
+  if (stored === '') return '';
+  switch (type) {
+    case 's':
+      return Number(stored);
+    case 'n':
+      return showNumber(stored, formats[Number(style ?? 0)]);
+    case 'b':
+      return stored === '1' ? 'TRUE' : 'FALSE';
+    case 'd':
+      return IS_A_DATE;
+    case 'e':
+      return { fault: 'holds an error of Excel, such as #N/A' };
+    default:
+      return stored;
+  }
+}
