@@ -1,12 +1,21 @@
 // Installs and builds whatever is missing or stale, so that a fresh clone needs no other step.
 import { spawnSync } from 'node:child_process';
-import { chmodSync, existsSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  existsSync,
+  readdirSync,
+  rmSync,
+  statSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
 const BUILD_STAMP = 'dist/.built';
+const BUILD_INFO = 'dist/.tsbuildinfo';
 const TSC = 'node_modules/typescript/bin/tsc';
 
 function modified(path) {
@@ -29,13 +38,30 @@ function install() {
   });
 }
 
+/** tsc leaves the output of a source that was deleted or renamed, and a stale migration would run. */
+function removeStaleOutput(folder) {
+  for (const entry of readdirSync(join('dist', folder), { withFileTypes: true })) {
+    const path = join(folder, entry.name);
+    if (!existsSync(entry.isDirectory() ? path : path.replace(/\.(d\.ts|js)$/, '.ts')))
+      rmSync(join('dist', path), { recursive: true });
+    else if (entry.isDirectory()) removeStaleOutput(path);
+  }
+}
+
 function build() {
   console.error('Building...');
-  rmSync('dist', { recursive: true, force: true });
-  // What `nest build` does, in less than half the time. Types are for `npm run check`.
-  run(process.execPath, [TSC, '--project', 'tsconfig.build.json', '--noCheck']);
+  const startedAt = new Date();
+  // An install builds from nothing, so that what is packed never depends on an earlier build.
+  if (!mayInstall || !existsSync(BUILD_INFO)) rmSync('dist', { recursive: true, force: true });
+  // Types are checked by `npm run check`. With isolated modules, tsc would not compile the importers
+  // of a changed type again, and their decorator metadata names that type.
+  const flags = ['--noCheck', '--isolatedModules', 'false', '--incremental', '--tsBuildInfoFile'];
+  run(process.execPath, [TSC, '--project', 'tsconfig.build.json', ...flags, BUILD_INFO]);
+  for (const folder of ['src', 'migrations']) removeStaleOutput(folder);
   for (const entry of ['dist/src/main.js', 'dist/src/cli/main.js']) chmodSync(entry, 0o755);
+  // Dated at the start, so that an edit made during the build causes another.
   writeFileSync(BUILD_STAMP, '');
+  utimesSync(BUILD_STAMP, startedAt, startedAt);
 }
 
 /** False for what was installed under another version of Node. */
