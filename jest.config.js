@@ -1,4 +1,4 @@
-const { existsSync } = require('node:fs');
+const { existsSync, readFileSync, statfsSync } = require('node:fs');
 const { delimiter, join } = require('node:path');
 
 // These take minutes, so each is a folder that runs only under its own `npm run test:NAME`.
@@ -12,7 +12,20 @@ const SLOW_SUITES = {
   providers: 600_000,
 };
 const [, slowSuite] = /^test:(.+)/.exec(process.env.npm_lifecycle_event ?? '') ?? [];
-process.env.TEST_QUICK_START ??= '1';
+
+// These limit and measure the service's process, and are about what survives on a real disk.
+if (slowSuite === 'faults') process.env.TEST_NEW_PROCESSES = '1';
+else if (!['package', 'providers', 'stacks'].includes(slowSuite) && hasRamDisk())
+  process.env.TMPDIR ??= '/dev/shm';
+
+/** A container's is often tiny, and runs no scripts. */
+function hasRamDisk() {
+  if (process.platform !== 'linux' || !existsSync('/dev/shm')) return false;
+  const { bavail, bsize } = statfsSync('/dev/shm');
+  return (
+    bavail * bsize > 2 ** 32 && !/ \/dev\/shm .*noexec/.test(readFileSync('/proc/mounts', 'utf8'))
+  );
+}
 
 const project = (displayName, testRegex, more) => ({
   displayName,
@@ -22,6 +35,7 @@ const project = (displayName, testRegex, more) => ({
     .filter((name) => name !== slowSuite)
     .map((name) => `<rootDir>/test/${name}/`),
   transform: { '\\.ts$': ['ts-jest', { diagnostics: false }] },
+  testEnvironment: '<rootDir>/test/support/environment.cjs',
   setupFilesAfterEnv: ['<rootDir>/test/support/after-each-file.ts'],
   ...more,
 });

@@ -18,10 +18,7 @@ import { addRootCommands } from './root';
 import { addServeCommand } from './serve';
 import { addTransitKeyCommands } from './transit-key';
 
-export function runCommandLine(): void {
-  // On a large machine V8 lets garbage grow to three times the live heap, which defeats our budgets.
-  setFlagsFromString('--heap-growing-percent=30');
-
+export function createProgram(): Command {
   const program = new Command('fieldkey')
     .description(
       'Field encryption with one key per value. Settings come from FIELDKEY_* variables.',
@@ -41,9 +38,14 @@ export function runCommandLine(): void {
   addImportCommands(program);
   addTransitKeyCommands(program);
   addExportCommands(program);
+  return program;
+}
 
+export function runCommandLine(): void {
+  // On a large machine V8 lets garbage grow to three times the live heap, which defeats our budgets.
+  setFlagsFromString('--heap-growing-percent=30');
   process.once('beforeExit', failAsUnfinished);
-  void program
+  void createProgram()
     .parseAsync()
     .catch((error: unknown) => fail(explainFailure(error)))
     .finally(() => process.off('beforeExit', failAsUnfinished));

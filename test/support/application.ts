@@ -7,8 +7,9 @@ import { onCleanUp } from './resources';
 
 export const silentLogger = pino({ level: 'silent' });
 
-export function settingsOf(store) {
-  return new Settings(new Environment({ ...store.env, FIELDKEY_DATA_DIR: store.dataFolder }));
+export function settingsOf(store, env) {
+  const variables = { ...store.env, FIELDKEY_DATA_DIR: store.dataFolder, ...env };
+  return new Settings(new Environment(variables));
 }
 
 /** The cipher side in this process and without background work, so its keyring never refreshes. */

@@ -8,12 +8,17 @@ import { onCleanUp } from './resources';
 export const ROOT = dirname(require.resolve('fieldkey/package.json'));
 export const CLI = join(ROOT, 'dist', 'src', 'main.js');
 
-/** Starts a program with none of the developer's own settings, and collects its output. */
-export function launch(command, args, { env = {}, cwd, input = '', stdout = 'pipe' } = {}) {
+/** This process's variables without the developer's own settings, and `env` on top. */
+export function environmentWith(env) {
   const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('FIELDKEY_'));
+  return { ...Object.fromEntries(inherited), ...env };
+}
+
+/** Starts a program, and collects its output. */
+export function launch(command, args, { env, cwd, input = '', stdout = 'pipe' } = {}) {
   const child = spawn(command, args, {
     cwd,
-    env: { ...Object.fromEntries(inherited), ...env },
+    env: environmentWith(env),
     stdio: ['pipe', stdout, 'pipe'],
   });
   const run = { child, stdout: '', stderr: '' };

@@ -13,8 +13,22 @@ export function onCleanUp(release) {
   releases.push(release);
 }
 
-export async function cleanUp() {
-  while (releases.length > 0) await releases.pop()();
+async function releaseDownTo(count) {
+  while (releases.length > count) await releases.pop()();
+}
+
+export function cleanUp() {
+  return releaseDownTo(0);
+}
+
+/** Undoes what `work` registered as soon as it ends. For loops; two must not run at once. */
+export async function withCleanUp(work) {
+  const before = releases.length;
+  try {
+    return await work();
+  } finally {
+    await releaseDownTo(before);
+  }
 }
 
 export function temporaryFolder() {

@@ -2,21 +2,20 @@ import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
 import { openSqlite } from '../../src/common/database/sqlite-driver';
 import { queryMariadb } from './mariadb';
-import { asServer, CLI, launch, ROOT } from './process';
-import { temporaryFolder } from './resources';
+import { asServer, CLI, launch } from './process';
+import { sleep, temporaryFolder } from './resources';
+import { canReuseProcesses, launchInReusedProcess } from './reused-process';
 
 export const TRAIL_TABLE = 'audit_blocks';
 export const CIPHER_SCOPES = 'encrypt,decrypt,shred,index,audit';
 export const ALL_SCOPES = `${CIPHER_SCOPES},metrics,users:read,users:write,users:reveal`;
 
-// Not for what measures memory or the time to start.
-const preload = () =>
-  process.env.TEST_QUICK_START ? ['-r', join(ROOT, 'scripts/quick-start.cjs')] : [];
+export const wordsOf = (args) => (Array.isArray(args) ? args : args.split(' '));
 
 /** Two empty databases, and the built `fieldkey` command pointed at them. */
 export class Store {
   static async create({ dialect = globalThis.DIALECT ?? 'sqlite', port, env, main = CLI } = {}) {
-    const store = new Store();
+    const store = new this();
     store.dialect = dialect;
     store.main = main;
     store.folder = temporaryFolder();
@@ -29,7 +28,7 @@ export class Store {
 
   /** A store with a running server and a caller that has every scope. */
   static async running(options) {
-    const store = await Store.create(options);
+    const store = await this.create(options);
     const token = await store.client('app');
     const server = await store.serve();
     return { store, server, token, api: server.as(token) };
@@ -54,9 +53,9 @@ export class Store {
     return join(this.dataFolder, name);
   }
 
+  /** Starts the command as a new process. */
   launch(args, { env, ...options } = {}) {
-    const words = Array.isArray(args) ? args : args.split(' ');
-    return launch(process.execPath, [...preload(), this.main, ...words], {
+    return launch(process.execPath, [this.main, ...wordsOf(args)], {
       cwd: this.folder,
       // Node reads the machine's extra authorities at each start, and no test needs them.
       env: { NODE_EXTRA_CA_CERTS: '', ...this.env, ...env },
@@ -64,8 +63,25 @@ export class Store {
     });
   }
 
+  /**
+   * Starts the command in a process that has it loaded already. It gets a new one if it asks with
+   * `newProcess`, or has workers, or an option or a variable that may count only as Node starts.
+   */
+  start(args, { newProcess, ...options } = {}) {
+    const { env: moreEnv, input, cwd = this.folder, ...others } = options;
+    const [words, env] = [wordsOf(args), { ...this.env, ...moreEnv }];
+    const needsNewProcess =
+      newProcess ||
+      this.main !== CLI ||
+      Object.values(others).some((value) => value !== undefined) ||
+      Object.keys(env).some((name) => !name.startsWith('FIELDKEY_')) ||
+      words.some((word) => ['--workers', '--ephemeral'].includes(word));
+    if (needsNewProcess || !canReuseProcesses()) return this.launch(words, options);
+    return launchInReusedProcess(words, { cwd, env, input });
+  }
+
   cli(args, options) {
-    return this.launch(args, options).finished;
+    return this.start(args, options).finished;
   }
 
   /** Runs a command that must succeed, and returns its report. */
@@ -84,7 +100,7 @@ export class Store {
       ...(only ? ['--only', only] : []),
       ...(workers ? ['--workers', `${workers}`] : []),
     ];
-    return asServer(this.launch(['serve', ...flags], options));
+    return asServer(this.start(['serve', ...flags], options));
   }
 
   /** Settings for a separate user service: the cipher service's address, and no way around it. */
@@ -107,10 +123,17 @@ export class Store {
   async sql(side, sql, values = []) {
     if (this.dialect === 'mysql')
       return queryMariadb(this.port, sql, values, `${this.name}_${side}`);
-    const database = openSqlite(this.path(`${side}.db`), { fileMustExist: true, timeout: 20_000 });
+    // SQLite's own wait for a lock would stop a server in this process, which may be holding it.
+    const database = openSqlite(this.path(`${side}.db`), { fileMustExist: true, timeout: 0 });
     try {
-      const statement = database.prepare(sql);
-      return statement.reader ? statement.all(values) : statement.run(values);
+      for (const deadline = performance.now() + 20_000; ; await sleep(2)) {
+        try {
+          const statement = database.prepare(sql);
+          return statement.reader ? statement.all(values) : statement.run(values);
+        } catch (error) {
+          if (!error.code?.startsWith('SQLITE_BUSY') || performance.now() > deadline) throw error;
+        }
+      }
     } finally {
       database.close();
     }

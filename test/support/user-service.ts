@@ -5,8 +5,8 @@ export const PASSWORD = 'correct horse';
 export const IDENTITY = { name: '朱晔', idcard: '300000000000001234' };
 
 /** A running user service with an admin, beside its cipher side or apart from it. */
-export async function startUserService(arrangement, env) {
-  const store = await Store.create({ env });
+export async function startUserService(arrangement, env, StoreClass = Store) {
+  const store = await StoreClass.create({ env });
   const token = await store.client('app');
   const isSplit = arrangement === 'two services';
   const cipher = await store.serve(isSplit ? { only: 'cipher' } : {});

@@ -26,8 +26,8 @@ async function restored(args) {
 
 test('a backup under live traffic holds whole records, and no root key', async () => {
   let isBusy = true;
-  const traffic = times(4, async () => {
-    const user = await register();
+  const steadyUsers = await Promise.all(times(4, () => register()));
+  const traffic = steadyUsers.map(async (user) => {
     while (isBusy) {
       await api.ok('PATCH', user.path, IDENTITY);
       await api.ok('DELETE', (await register()).path);
