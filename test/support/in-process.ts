@@ -10,7 +10,7 @@ import { createProgram } from '../../src/cli/program';
 import { welcome } from '../../src/cli/welcome';
 import * as logging from '../../src/common/observability/logger';
 import { Metrics } from '../../src/common/observability/metrics';
-import { Chores } from '../../src/common/scheduling/chores';
+import { Scheduler } from '../../src/common/scheduling/scheduler';
 import { settingsOf } from './application';
 import { caller } from './http';
 import { environmentWith } from './process';
@@ -38,8 +38,8 @@ export class InProcessStore extends Store {
     return oneAtATime(() => runCommand(wordsOf(args), this.folder, variables, input));
   }
 
-  /** With `chores: false`, background work is done only when `runChores` is called. */
-  async serve({ only, env, chores: hasChores = true } = {}) {
+  /** With `scheduled: false`, background work is done only when `runTasks` is called. */
+  async serve({ only, env, scheduled = true } = {}) {
     const settings = settingsOf(this, env);
     const lines = [];
     const logger = loggerTo({ write: (line) => lines.push(line) });
@@ -48,7 +48,7 @@ export class InProcessStore extends Store {
     let stopping;
     const stop = () => (stopping ??= server.stop());
     onCleanUp(stop);
-    if (!hasChores) await app.get(Chores).stop();
+    if (!scheduled) await app.get(Scheduler).stop();
     await welcome(server, settings);
     return {
       app,
@@ -59,12 +59,12 @@ export class InProcessStore extends Store {
       get stdout() {
         return lines.join('');
       },
-      /** Runs the chores of these names once, or all of them. A failure is thrown. */
-      async runChores(...names) {
-        const { chores } = app.get(Chores);
-        const unknown = names.find((name) => !chores.some((chore) => chore.name === name));
-        if (unknown) throw new Error(`No chore is named "${unknown}"`);
-        for (const { name, work } of chores)
+      /** Runs the scheduled tasks of these names once, or all of them. A failure is thrown. */
+      async runTasks(...names) {
+        const { tasks } = app.get(Scheduler);
+        const unknown = names.find((name) => !tasks.some((task) => task.name === name));
+        if (unknown) throw new Error(`No task is named "${unknown}"`);
+        for (const { name, work } of tasks)
           if (names.length === 0 || names.includes(name)) await work();
       },
     };
