@@ -36,6 +36,23 @@ const forbid = (files, regex, message) => ({
   rules: { 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] },
 });
 
+const ASK_THE_DIALECT =
+  'Only a dialect knows which database this is. Add what you need to Dialect, or use location.file.';
+
+// The ways to learn which database a store is on, and SQL that only one of them takes.
+const DIALECT_CHECKS = [
+  'MemberExpression[property.name="dialect"]',
+  'MemberExpression[property.value="dialect"]',
+  'ObjectPattern > Property[key.name="dialect"]',
+  'MemberExpression[property.name="type"][object.property.name="options"]',
+  'MemberExpression[property.name="type"][object.name="options"]',
+  'MemberExpression[property.name="driver"]',
+  'ImportDeclaration[source.value=/dialects\\u002F|^(mysql2|pg|better-sqlite3|typeorm\\u002Fdriver)/]',
+  ...['Literal[value', 'TemplateElement[value.cooked'].map(
+    (text) => `${text}=/FOR UPDATE|ON DUPLICATE KEY|ON CONFLICT|INSERT (OR )?IGNORE|AS \`/]`,
+  ),
+].map((selector) => ({ selector, message: ASK_THE_DIALECT }));
+
 export default typescript.config(
   { ignores: ['**/dist/', 'built/', '.fieldkey/', 'examples/typeorm/*.js'] },
   js.configs.recommended,
@@ -56,6 +73,12 @@ export default typescript.config(
       '@typescript-eslint/no-import-type-side-effects': 'error',
       '@typescript-eslint/no-non-null-assertion': 'error',
     },
+  },
+  {
+    files: ['src/**/*.ts'],
+    // The SDK works on its callers' databases, which are not our stores.
+    ignores: ['src/common/database/{dialects/**,database.ts,sqlite-driver.ts}', 'src/sdk/**'],
+    rules: { 'no-restricted-syntax': ['error', ...DIALECT_CHECKS] },
   },
   forbid(
     ['src/crypto/**', 'src/sdk/client/**'],

@@ -4,30 +4,20 @@ import { Keyring } from '../cipher/keyring/keyring';
 import { KeyringModule } from '../cipher/keyring/keyring.module';
 import { OperatorError } from '../common/base/errors';
 import type { Settings } from '../common/config/settings';
-import { cureFor } from '../common/database/cures';
-import { type Database, KeysDatabase, UsersDatabase } from '../common/database/database';
+import {
+  type Database,
+  KeysDatabase,
+  type SchemaOptions,
+  UsersDatabase,
+} from '../common/database/database';
 import { DatabaseError } from '../common/database/database-error';
-import { type DatabaseLocation, describeLocation } from '../common/database/dialects';
-import { MysqlDatabase } from '../common/database/dialects/mysql/mysql';
-import { SqliteDatabase } from '../common/database/dialects/sqlite/sqlite';
+import { databaseAt, type DatabaseLocation, describeLocation } from '../common/database/dialects';
 import { migrate } from '../common/database/migrate';
-import { type SchemaOptions, SnakeCaseColumns } from '../common/database/naming';
 import type { Logger } from '../common/observability/logger';
 import type { Locations } from './locations';
 import { migrationsOf } from './migrations';
 
 type StoreName = keyof Locations;
-
-export function databaseAt(
-  location: DatabaseLocation,
-  { databaseTimeoutMs }: Settings,
-  options: SchemaOptions,
-): Database {
-  const schema = { ...options, namingStrategy: new SnakeCaseColumns() };
-  return location.dialect === 'sqlite'
-    ? new SqliteDatabase(location, databaseTimeoutMs, schema)
-    : new MysqlDatabase(location, databaseTimeoutMs, schema);
-}
 
 /** The data sources `keys` and `users`, which are open and migrated before any module uses them. */
 export class Stores {
@@ -82,7 +72,7 @@ export class Stores {
     const location = this.locations[name] as DatabaseLocation;
     const where = describeLocation(location);
     const schema = { entities, migrations: migrationsOf(name) };
-    const database = (this[name] = databaseAt(location, this.settings, schema));
+    const database = (this[name] = databaseAt(location, this.settings.databaseTimeoutMs, schema));
     try {
       this.appliedMigrations.push(...(await migrate(await database.initialize())));
       for (const warning of await database.durabilityWarnings())
@@ -90,9 +80,7 @@ export class Stores {
       return database;
     } catch (error) {
       if (!(error instanceof DatabaseError)) throw error;
-      throw new OperatorError(
-        `cannot use the database ${where} (${error.code}); ${cureFor(error.code)}`,
-      );
+      throw new OperatorError(`cannot use the database ${where} (${error.code}); ${error.advice}`);
     }
   }
 }

@@ -6,7 +6,7 @@ import { assertStoreWhole } from '../app/backup/store-marks';
 import type { UndoneErasures } from '../app/backup/undone-erasures';
 import { type Locations, locationsOf } from '../app/locations';
 import { OperatorError } from '../common/base/errors';
-import type { DatabaseLocation } from '../common/database/dialects';
+import { type DatabaseLocation, fileLocation } from '../common/database/dialects';
 import { explainFailure } from './failure';
 import { assertExists, cipherSide, existingSides, loadSettings } from './locations';
 import { counted, jsonOption, note, report, type ReportOptions } from './output';
@@ -103,7 +103,7 @@ function describeUndone(undone?: UndoneErasures): string {
 
 function filesOf({ keys, users }: Locations): StoreFiles {
   const pathOf = (location?: DatabaseLocation) => {
-    if (location?.dialect !== 'mysql') return location?.path;
+    if (!location || location.file) return location?.file;
     throw new OperatorError(
       'backup and restore are for the embedded store; dump MySQL as docs/backup.md describes',
     );
@@ -112,6 +112,5 @@ function filesOf({ keys, users }: Locations): StoreFiles {
 }
 
 function locationsOfFiles({ keys, users }: StoreFiles): Locations {
-  const at = (path: string) => ({ dialect: 'sqlite', path }) as const;
-  return { keys: at(keys), users: users ? at(users) : undefined };
+  return { keys: fileLocation(keys), users: users ? fileLocation(users) : undefined };
 }

@@ -1,10 +1,10 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { setFlagsFromString } from 'node:v8';
-import { databaseAt } from '../app/stores';
 import { codePageOf } from '../cipher/keys/imported-charsets';
 import { KeyImport } from '../cipher/maintenance/key-import';
 import { KEY_COLUMNS } from '../cipher/maintenance/key-import-row';
 import { checkName } from '../common/access/name';
+import { databaseAt } from '../common/database/dialects';
 import { hasTable } from '../common/database/migrate';
 import { NO_PROGRESS } from '../tables/source';
 import { IdentityRow } from '../users/identity/identity.entities';
@@ -105,12 +105,14 @@ async function intoDestination<Result>(
         return into({ add: (batch) => app.get(UserWriter).add(batch, origin) });
       },
     );
-  // Opened bare: neither a store nor a schema may come into being.
+  // Opened without the application, so that a dry run creates no store and runs no migration.
   const settings = loadSettings();
   const location = settings.usersDatabase();
   const database = isMissing(location)
     ? undefined
-    : await databaseAt(location, settings, { entities: [Account, IdentityRow] }).initialize();
+    : await databaseAt(location, settings.databaseTimeoutMs, {
+        entities: [Account, IdentityRow],
+      }).initialize();
   try {
     const hasUsers = database && (await hasTable(database, 'identities'));
     return await into(new DryRun(hasUsers ? database : undefined));

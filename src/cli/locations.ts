@@ -26,12 +26,12 @@ export function existingSides(): Locations {
 }
 
 export function isMissing(location: DatabaseLocation): boolean {
-  return location.dialect === 'sqlite' && !existsSync(location.path);
+  return location.file !== undefined && !existsSync(location.file);
 }
 
 export function assertExists(location: DatabaseLocation | undefined): void {
-  if (location?.dialect === 'sqlite' && isMissing(location))
+  if (location && isMissing(location))
     throw new OperatorError(
-      `there is no store at ${location.path}; run this where the service runs, or set FIELDKEY_DATA_DIR or the database URLs`,
+      `there is no store at ${location.file}; run this where the service runs, or set FIELDKEY_DATA_DIR or the database URLs`,
     );
 }

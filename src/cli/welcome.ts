@@ -3,7 +3,6 @@ import type { Server } from '../app/server';
 import { ClientAdmin } from '../cipher/clients/client-admin';
 import { describeSource } from '../cipher/keyring/root-key';
 import type { Settings } from '../common/config/settings';
-import { describeLocation } from '../common/database/dialects';
 import { createFirstClient, holdsCurrentToken } from './first-client';
 import { table } from './output';
 
@@ -15,13 +14,13 @@ export async function welcome({ app, url }: Server, settings: Settings): Promise
   let advice = '';
   if (keys) {
     const clients = app.get(ClientAdmin);
-    const isEmbedded = keys.location.dialect === 'sqlite';
+    const isEmbedded = keys.location.file !== undefined;
     let clientRows = await clients.list();
     if (isEmbedded && clientRows.length === 0) {
       await createFirstClient(clients, settings.dataDirectory, tokenFile);
       clientRows = await clients.list();
     }
-    rows.push(['Key database', describeLocation(keys.location)]);
+    rows.push(['Key database', keys.description]);
     rows.push(['Root key', describeSource(settings.rootKey)]);
     advice =
       'Back up the root key, apart from the databases. Without it, nothing can be decrypted.\n';
@@ -32,8 +31,7 @@ export async function welcome({ app, url }: Server, settings: Settings): Promise
       advice += '\nMake a client: fieldkey client create NAME --scopes encrypt,decrypt\n';
     }
   }
-  if (users)
-    rows.push(['Users database', describeLocation(users.location)], ['Console', `${url}/console`]);
+  if (users) rows.push(['Users database', users.description], ['Console', `${url}/console`]);
   rows.push(['API reference', `${url}/docs`]);
   return `\nfieldkey is listening on ${url}\n\n${table(rows.map((row) => ['', ...row]))}\n\n${advice}`;
 }

@@ -16,10 +16,10 @@ import { LocalCatchUp, RemoteCatchUp } from './user-catch-up';
 
 @Module({ imports: [CipherModule], providers: [ShredReplay, TrailExport] })
 export class BackupModule {
-  constructor({ location }: KeysDatabase, scheduler: Scheduler, logger: Logger) {
-    if (location.dialect !== 'sqlite') return;
+  constructor({ location: { file } }: KeysDatabase, scheduler: Scheduler, logger: Logger) {
+    if (!file) return;
     scheduler.every(2 * SECOND, 'remove abandoned copies of the store', () => {
-      for (const folder of removeAbandonedScratch(dirname(location.path)))
+      for (const folder of removeAbandonedScratch(dirname(file)))
         logger.warn({ folder }, 'removed what an interrupted backup or restore left');
     });
   }

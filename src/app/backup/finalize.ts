@@ -71,7 +71,7 @@ export async function erasureStatus(app: Application): Promise<ErasureStatus> {
   const [finality, root, settings] = [app.get(Finality), app.get(RootRotation), app.get(Settings)];
   const { finalBefore, unfinished } = await finality.read();
   const { keys } = app.stores.locations;
-  const setAside = keys?.dialect === 'sqlite' ? setAsideFiles(keys.path) : [];
+  const setAside = keys?.file ? setAsideFiles(keys.file) : [];
   return {
     finalBefore: finalBefore === null ? null : formatTime(finalBefore),
     destroy: { files: [...root.retiredFiles(), ...setAside], keys: await root.toDestroy() },

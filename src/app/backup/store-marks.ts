@@ -77,5 +77,5 @@ function tracesOf(database: string, dataDirectory: string): string[] {
 }
 
 function filesOf({ keys, users }: Locations): string[] {
-  return [keys, users].flatMap((location) => (location?.dialect === 'sqlite' ? location.path : []));
+  return [keys, users].flatMap((location) => location?.file ?? []);
 }

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { type EntityManager, LessThan, LessThanOrEqual, MoreThanOrEqual } from 'typeorm';
 import { MINUTE } from '../../common/base/time';
-import { KeysDatabase, placeholders } from '../../common/database/database';
+import { insertOrAdd, KeysDatabase } from '../../common/database/database';
 import { ActivityCount, ActivityCursor } from './activity.entities';
 import { horizon, MINUTES_KEPT_MS } from './ranges';
 
@@ -83,13 +83,11 @@ async function increase(manager: EntityManager, counts: ActivityCount[]): Promis
     const { spanMs, namespace, startedAt, client, kind, chainId, firstSeq, entries } = count;
     return [spanMs, namespace, startedAt, client, kind, chainId, firstSeq, entries];
   });
-  const orAdd =
-    manager.dataSource.options.type === 'mysql'
-      ? 'ON DUPLICATE KEY UPDATE entries = entries + VALUES(entries)'
-      : 'ON CONFLICT DO UPDATE SET entries = entries + excluded.entries';
-  await manager.query(
-    `INSERT INTO activity_counts (span_ms, namespace, started_at, client, kind, chain_id, first_seq, entries)
-    VALUES ${rows.map((row) => `(${placeholders(row.length)})`).join(',')} ${orAdd}`,
-    rows.flat(),
+  const key = ['span_ms', 'namespace', 'started_at', 'client', 'kind', 'chain_id'];
+  const columns = [...key, 'first_seq', 'entries'];
+  await insertOrAdd(
+    manager,
+    { table: 'activity_counts', columns, rows },
+    { key, counter: 'entries' },
   );
 }

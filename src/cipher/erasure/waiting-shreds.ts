@@ -3,7 +3,7 @@ import { type FindOptionsWhere, MoreThan, MoreThanOrEqual } from 'typeorm';
 import type { Origin } from '../../common/access/origin';
 import { OperatorError } from '../../common/base/errors';
 import { formatTime } from '../../common/base/time';
-import { KeysDatabase } from '../../common/database/database';
+import { KeysDatabase, quote } from '../../common/database/database';
 import type { AuditEvent } from '../audit/audit-event';
 import { SharedCommit } from '../commit/shared-commit';
 import { Keyring } from '../keyring/keyring';
@@ -37,7 +37,7 @@ export class WaitingShreds {
   async list(namespace?: string): Promise<WaitingShred<string>[]> {
     const rows = await this.database.withoutDeadline((manager) =>
       manager.query<WaitingShred<number>[]>(
-        `SELECT namespace, client, request_id AS requestId, COUNT(*) AS \`keys\`,
+        `SELECT namespace, client, request_id AS requestId, COUNT(*) AS ${quote(manager, 'keys')},
           MIN(shredded_at) AS shreddedAt, MIN(destroy_at) AS destroyAt
         FROM waiting_keys WHERE namespace = COALESCE(?, namespace)
         GROUP BY namespace, client, request_id ORDER BY shreddedAt`,

@@ -125,7 +125,7 @@ export class Keyring {
   private async create(): Promise<void> {
     const { database, settings } = this;
     if (await database.manager.exists(KeyringState)) return;
-    if (settings.rootKey.from === 'data-directory' && database.location.dialect === 'sqlite') {
+    if (settings.rootKey.from === 'data-directory' && database.location.file) {
       // On disk before anything is sealed under it. A file that is already there stays.
       makePrivateDirectory(dirname(settings.rootKey.path));
       createPrivateFile(settings.rootKey.path, formatRootKeys(LocalKey.generate()));

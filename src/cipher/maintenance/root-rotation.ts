@@ -46,7 +46,7 @@ const PICK_UP_MS = 3 * SECOND;
 @Injectable()
 export class RootRotation {
   readonly ownFile =
-    this.settings.rootKey.from === 'data-directory' && this.database.location.dialect === 'sqlite'
+    this.settings.rootKey.from === 'data-directory' && this.database.location.file
       ? new RootKeyFile(this.settings)
       : undefined;
 

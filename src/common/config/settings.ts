@@ -1,7 +1,7 @@
 import { join, resolve } from 'node:path';
 import { OperatorError } from '../base/errors';
 import { LIMITS } from '../base/limits';
-import { type DatabaseLocation, parseDatabaseUrl } from '../database/dialects';
+import { type DatabaseLocation, fileLocation, parseDatabaseUrl } from '../database/dialects';
 import { isAddressOrRange } from './address';
 import type { Environment } from './environment';
 
@@ -71,7 +71,7 @@ export class Settings {
   private database(name: string, defaultFile: string): () => DatabaseLocation {
     const url = this.env.secret(name);
     const path = join(this.dataDirectory, defaultFile);
-    return () => (url ? parseDatabaseUrl(url(), name) : { dialect: 'sqlite', path });
+    return () => (url ? parseDatabaseUrl(url(), name) : fileLocation(path));
   }
 
   private rootKeySetting(): RootKeySetting {

@@ -1,11 +1,19 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { DataSource, type EntityManager, type QueryRunner } from 'typeorm';
+import {
+  DataSource,
+  type DataSourceOptions,
+  type EntityManager,
+  type ObjectLiteral,
+  type QueryRunner,
+} from 'typeorm';
 import { isFailure } from './database-error';
-import type { DatabaseLocation } from './dialects';
+import type { Dialect, EntityColumnType, Location } from './dialect';
+
+export type SchemaOptions = Pick<DataSourceOptions, 'entities' | 'migrations' | 'namingStrategy'>;
 
 export type SqlValue = string | number | Buffer | null;
 
-/** Rows for a table that is too hot for entities. */
+/** Rows to insert without TypeORM's builder, which is too slow for the busiest tables. */
 export interface Insert {
   table: string;
   columns: readonly string[];
@@ -15,27 +23,59 @@ export interface Insert {
 
 type Work<Result> = (manager: EntityManager) => Promise<Result>;
 
-/** What the queries of one runner are held to. */
+/** These apply to every query of one runner. */
 export type QueryRules = { deadline?: number; needsPrimary?: true };
 
-// A retry with no time left would fail by timeout and condemn a healthy host.
+// A retry with no time left would time out, and make a healthy host look dead.
 const RETRY_MARGIN_MS = 50;
 
 /** A data source whose every query has a deadline, retries, and errors that are safe to log. */
 export abstract class Database extends DataSource {
-  abstract readonly location: DatabaseLocation;
+  abstract readonly dialect: Dialect;
+  abstract readonly location: Location;
   abstract readonly timeoutMs: number;
+  /** How many servers the URL names. A lost connection is retried once for each. */
+  protected abstract readonly hostCount: number;
 
+  /** Within the transaction of `manager`. */
   abstract insert(manager: EntityManager, inserts: Insert[]): Promise<void>;
+  /** In a transaction of their own. */
   abstract insertAtomically(inserts: Insert[]): Promise<void>;
 
-  durabilityWarnings(): Promise<string[]> {
-    return Promise.resolve([]);
+  /** Call after a commit that erased something, to remove old copies from the database's files. */
+  abstract scrub(): Promise<void>;
+  /** Call regularly, to finish a scrub that a reader blocked. */
+  abstract finishScrub(): Promise<void>;
+
+  override async initialize(): Promise<this> {
+    // A host that hangs must leave time for the others.
+    const deadline = performance.now() + this.timeoutMs * Math.max(1, this.hostCount);
+    await this.retry(() => this.connectOnce(), deadline);
+    for (const column of this.entityMetadatas.flatMap(({ columns }) => columns)) {
+      const type = this.dialect.columnTypes[column.type as EntityColumnType];
+      if (!type) throw new TypeError(`No dialect knows the type of ${column.databaseName}`);
+      if (type !== column.type) Object.assign(column, { type, length: '' });
+    }
+    return this;
   }
 
-  /** Call after a commit that erased something. What a reader blocks, `finishScrub` does later. */
-  async scrub(): Promise<void> {}
-  async finishScrub(): Promise<void> {}
+  /** Raw SQL, from here or from an EntityManager. What TypeORM builds does not come this way. */
+  override query<Result = unknown>(
+    sql: string,
+    values?: unknown[] | ObjectLiteral,
+    runner?: QueryRunner,
+  ): Promise<Result> {
+    return super.query(this.dialect.nativeSql(sql), values, runner);
+  }
+
+  /** Holds no user name or password. */
+  get description(): string {
+    return this.dialect.describe(this.location);
+  }
+
+  async durabilityWarnings(): Promise<string[]> {
+    return this.dialect.checkDurability(this, this.location);
+  }
 
   /** A transaction that may run twice. Inside, use only `manager`: a repository would wait for it. */
   atomically<Result>(work: Work<Result>): Promise<Result> {
@@ -70,7 +110,7 @@ export abstract class Database extends DataSource {
     deadline = performance.now() + this.timeoutMs,
     isHarmless = () => true,
   ): Promise<Result> {
-    let reconnects = this.location.dialect === 'mysql' ? this.location.hosts.length : 0;
+    let reconnects = this.hostCount;
     for (;;) {
       try {
         return await attempt();
@@ -85,6 +125,12 @@ export abstract class Database extends DataSource {
 
   deadlineOf({ data }: QueryRunner): number {
     return (data.deadline ??= performance.now() + this.timeoutMs) as number;
+  }
+
+  protected connectOnce(): Promise<unknown> {
+    return super.initialize().catch((error: unknown) => {
+      throw this.dialect.toDatabaseError(error);
+    });
   }
 
   private async withRunner<Result>(rules: QueryRules, work: Work<Result>): Promise<Result> {
@@ -102,7 +148,32 @@ export function placeholders(count: number): string {
   return '?,'.repeat(count).slice(0, -1);
 }
 
-/** Ends a SELECT whose rows the transaction goes on to change. SQLite has locked the whole file. */
-export function forUpdate({ dataSource }: EntityManager): string {
-  return dataSource.options.type === 'mysql' ? 'FOR UPDATE' : '';
+/** Ends a SELECT whose rows the transaction goes on to change. */
+export function forUpdate(manager: EntityManager): string {
+  return dialectOf(manager).forUpdate;
+}
+
+/** For an identifier that is a reserved word. */
+export function quote(manager: EntityManager, name: string): string {
+  return dialectOf(manager).quote(name);
+}
+
+/** Inserts rows with distinct keys. Where a `key` exists, the row's `counter` is added to it. */
+export async function insertOrAdd(
+  manager: EntityManager,
+  { table, columns, rows }: Omit<Insert, 'skipsDuplicates'>,
+  { key, counter }: { key: readonly string[]; counter: string },
+): Promise<void> {
+  if (rows.length === 0) return;
+  const values = rows.map(() => `(${placeholders(columns.length)})`).join(',');
+  const onConflict = dialectOf(manager).onConflictAdd(table, key, counter);
+  await manager.query(
+    `INSERT INTO ${table} (${columns.join(',')}) VALUES ${values} ${onConflict}`,
+    rows.flat(),
+  );
+}
+
+function dialectOf({ dataSource }: EntityManager): Dialect {
+  if (dataSource instanceof Database) return dataSource.dialect;
+  throw new TypeError('This EntityManager does not belong to a Database');
 }

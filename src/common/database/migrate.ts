@@ -1,7 +1,6 @@
 import { MigrationExecutor } from 'typeorm';
 import { OperatorError } from '../base/errors';
 import type { Database } from './database';
-import { describeLocation } from './dialects';
 import { withMigrationLock } from './migration-lock';
 
 /** Brings the schema up to date, and returns the names of the migrations this call applied. */
@@ -30,7 +29,7 @@ async function pendingMigrations(database: Database): Promise<string[]> {
   const applied = rows.map(({ name }) => name);
   const unknown = applied.find((name) => !shipped.includes(name));
   if (unknown === undefined) return shipped.filter((name) => !applied.includes(name));
-  const where = describeLocation(database.location);
+  const where = database.description;
   // Every migration's name starts with that of its store.
   const store = /^(Keys|Users)/.exec(unknown)?.[0];
   if (store === undefined)

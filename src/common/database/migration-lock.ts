@@ -8,7 +8,7 @@ const ABANDONED_AFTER_MS = 15_000;
 
 /**
  * Runs `work` on one instance at a time. The lock is a row, because GET_LOCK holds on one Galera
- * node only. Its holder keeps counting, so a dead holder shows without comparing clocks.
+ * node only. Its holder increments a heartbeat, so a dead holder shows without comparing clocks.
  */
 export async function withMigrationLock<Result>(
   database: Database,
@@ -29,9 +29,12 @@ export async function withMigrationLock<Result>(
 }
 
 async function acquire(database: Database, holder: string): Promise<void> {
-  await database.query(
-    'CREATE TABLE IF NOT EXISTS migration_lock (id INT NOT NULL PRIMARY KEY, holder CHAR(36) NOT NULL, beat INT NOT NULL)',
-  );
+  // Despite IF NOT EXISTS, a database may refuse one of two instances that create it at once.
+  await database
+    .query(
+      'CREATE TABLE IF NOT EXISTS migration_lock (id INT NOT NULL PRIMARY KEY, holder CHAR(36) NOT NULL, beat INT NOT NULL)',
+    )
+    .catch(ignoreDuplicate);
   let seen = { holder: '', beat: 0, at: 0 };
   for (;;) {
     const [lock] = await database.query<{ holder: string; beat: number }[]>(

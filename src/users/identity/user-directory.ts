@@ -17,9 +17,6 @@ interface Row extends Pick<MaskedUser, 'id' | 'username' | 'name' | 'idcard'> {
 
 const LOOKUP_PAGE_SIZE = 100;
 
-const MASKED_COLUMNS = `id, username, username_key AS usernameKey, name_masked AS name,
-  idcard_masked AS idcard, query_kdf AS queryKdf, created_at AS createdAt`;
-
 /** Masked reads. They use an index, and need neither a key nor the cipher service. */
 @Injectable()
 export class UserDirectory {
@@ -62,7 +59,13 @@ export class UserDirectory {
     return this.accounts
       .createQueryBuilder('account')
       .leftJoin(IdentityRow, 'record', 'user_id = id')
-      .select(MASKED_COLUMNS);
+      .select('account.id', 'id')
+      .addSelect('account.username', 'username')
+      .addSelect('account.usernameKey', 'usernameKey')
+      .addSelect('account.createdAt', 'createdAt')
+      .addSelect('record.nameMasked', 'name')
+      .addSelect('record.idcardMasked', 'idcard')
+      .addSelect('record.queryKdf', 'queryKdf');
   }
 }
 

@@ -53,7 +53,9 @@ export class Sessions {
         'account.id = login.userId AND account.sessionEpoch = login.epoch',
       )
       .leftJoin(PasswordReset, 'reset', 'reset.userId = login.userId AND reset.epoch = login.epoch')
-      .select(['account.username AS name', 'account.role AS role', 'reset.admin AS passwordSetBy'])
+      .select('account.username', 'name')
+      .addSelect('account.role', 'role')
+      .addSelect('reset.admin', 'passwordSetBy')
       .where({ id: claims.jti, userId: claims.sub })
       .getRawOne<Pick<UserCaller, 'name' | 'passwordSetBy'> & Pick<Account, 'role'>>();
     if (!account) return undefined;

@@ -1,4 +1,4 @@
-import { fromMysqlError } from '../../../src/common/database/database-error';
+import { fromMysqlError } from '../../../src/common/database/dialects/mysql/errors';
 
 // MySQL gives the last two to an account that may not see the parent table.
 test.each([1451, 1452, 1216, 1217])('error %i is a broken foreign key', (errno) =>

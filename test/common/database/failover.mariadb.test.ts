@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import * as mysql from 'mysql2/promise';
-import { fromMysqlError } from '../../../src/common/database/database-error';
+import { fromMysqlError } from '../../../src/common/database/dialects/mysql/errors';
 import { MysqlDatabase } from '../../../src/common/database/dialects/mysql/mysql';
 import { snapshot } from '../../app/backup/snapshot';
 import { Mariadb, queryMariadb } from '../../support/mariadb';

@@ -1,101 +1,58 @@
-import { resolve } from 'node:path';
+import { DefaultNamingStrategy } from 'typeorm';
+import { snakeCase } from 'typeorm/util/StringUtils';
 import { OperatorError } from '../../base/errors';
+import type { Database, SchemaOptions } from '../database';
+import type { Dialect } from '../dialect';
+import { mysql } from './mysql/mysql';
+import type { MysqlLocation } from './mysql/url';
+import { sqlite, type SqliteLocation } from './sqlite/sqlite';
 
-export interface SqliteLocation {
-  dialect: 'sqlite';
-  path: string;
+export { fileLocation } from './sqlite/sqlite';
+
+export type DatabaseLocation = MysqlLocation | SqliteLocation;
+
+// To add a database, give it a folder here, and name it above and below.
+const DIALECTS: { [Location in DatabaseLocation as Location['dialect']]: Dialect<Location> } = {
+  mysql,
+  sqlite,
+};
+
+function dialectOf(location: DatabaseLocation): Dialect<DatabaseLocation> {
+  return DIALECTS[location.dialect];
 }
-
-export interface MysqlLocation {
-  dialect: 'mysql';
-  hosts: { host: string; port: number }[];
-  username: string;
-  password: string;
-  database: string;
-  tls?: { caFile?: string; certFile?: string; keyFile?: string; acceptsAnyName?: true };
-}
-
-export type DatabaseLocation = SqliteLocation | MysqlLocation;
-
-const MYSQL_URL = /^(?:mysql|mariadb):\/\/(.*)@([^/@]+)(\/.*)$/;
-const OPTIONS = ['ssl', 'ssl-ca', 'ssl-cert', 'ssl-key', 'ssl-mode'];
 
 export function parseDatabaseUrl(text: string, setting: string): DatabaseLocation {
-  const path = /^sqlite:(?:\/\/)?(.+)$/.exec(text)?.[1];
-  if (path !== undefined) return { dialect: 'sqlite', path: resolve(path) };
-  const location = parseMysqlUrl(text, setting);
-  if (location) return location;
-  throw new OperatorError(
-    `${setting} is not valid; write mysql://user:password@host:port/database, percent-encoding special characters, or sqlite:PATH`,
-  );
-}
-
-function parseMysqlUrl(text: string, setting: string): MysqlLocation | undefined {
-  const [, account, hostList, rest] = MYSQL_URL.exec(text) ?? [];
-  try {
-    // URL knows one host only, so the list is read as one URL per host.
-    const urls = hostList?.split(',').map((host) => new URL(`mysql://${account}@${host}${rest}`));
-    const first = urls?.[0];
-    if (!first || !/^\/[^/]+$/.test(first.pathname) || first.hash) return undefined;
-    return {
-      dialect: 'mysql',
-      hosts: urls.map(({ hostname, port }) => ({
-        host: hostname.replace(/^\[|\]$/g, ''),
-        port: Number(port || 3306),
-      })),
-      username: decodeURIComponent(first.username),
-      password: decodeURIComponent(first.password),
-      database: decodeURIComponent(first.pathname.slice(1)),
-      tls: parseTlsOptions(first.searchParams, setting),
-    };
-  } catch (error) {
-    if (error instanceof OperatorError) throw error;
-    return undefined;
+  const dialects = Object.values(DIALECTS);
+  for (const dialect of dialects) {
+    const location = dialect.parseUrl(text, setting);
+    if (location) return location;
   }
-}
-
-function parseTlsOptions(options: URLSearchParams, setting: string): MysqlLocation['tls'] {
-  // An option that was ignored could leave a connection unencrypted without anyone noticing.
-  const unknown = [...options.keys()].some((name) => !OPTIONS.includes(name));
-  if (unknown || (options.get('ssl') ?? 'true') !== 'true')
-    throw new OperatorError(
-      `${setting} has an unknown option; use ssl=true, ssl-ca=FILE, ssl-cert=FILE, ssl-key=FILE or ssl-mode=VERIFY_CA`,
-    );
-  if (options.size === 0) return undefined;
-  return {
-    caFile: options.get('ssl-ca') ?? undefined,
-    certFile: options.get('ssl-cert') ?? undefined,
-    keyFile: options.get('ssl-key') ?? undefined,
-    ...(checksAuthorityAlone(options, setting) && { acceptsAnyName: true }),
-  };
-}
-
-function checksAuthorityAlone(options: URLSearchParams, setting: string): boolean {
-  if (!options.has('ssl-mode')) return false;
-  const mode = options.getAll('ssl-mode').join().toUpperCase();
-  if (mode === 'VERIFY_IDENTITY') return false;
-  if (mode !== 'VERIFY_CA')
-    throw new OperatorError(
-      `${setting} has an ssl-mode that is not offered; use VERIFY_IDENTITY or VERIFY_CA`,
-    );
-  if (options.get('ssl-ca')) return true;
-  throw new OperatorError(
-    `${setting} needs ssl-ca=FILE with VERIFY_CA, or anyone's public certificate would pass`,
-  );
+  const forms = dialects.map(({ urlForm }) => urlForm).join(', or ');
+  throw new OperatorError(`${setting} is not valid; write ${forms}`);
 }
 
 export function isSameDatabase(a: DatabaseLocation, b: DatabaseLocation): boolean {
-  if (a.dialect === 'sqlite') return b.dialect === 'sqlite' && a.path === b.path;
-  return (
-    b.dialect === 'mysql' &&
-    a.database === b.database &&
-    a.hosts.some((one) => b.hosts.some(({ host, port }) => one.host === host && one.port === port))
-  );
+  return a.dialect === b.dialect && dialectOf(a).isSameDatabase(a, b);
 }
 
-/** For people to read: holds no account. */
+/** For people to read: holds no user name or password. */
 export function describeLocation(location: DatabaseLocation): string {
-  if (location.dialect === 'sqlite') return location.path;
-  const hosts = location.hosts.map(({ host, port }) => `${host}:${port}`).join(',');
-  return `mysql://${hosts}/${location.database}`;
+  return dialectOf(location).describe(location);
+}
+
+/** The caller must still `initialize` it. */
+export function databaseAt(
+  location: DatabaseLocation,
+  timeoutMs: number,
+  schema: SchemaOptions,
+): Database {
+  const namingStrategy = new SnakeCaseColumns();
+  return dialectOf(location).createDatabase(location, timeoutMs, { ...schema, namingStrategy });
+}
+
+/** `wrappedKey` is stored in `wrapped_key`. */
+class SnakeCaseColumns extends DefaultNamingStrategy {
+  override columnName(property: string): string {
+    return snakeCase(property);
+  }
 }

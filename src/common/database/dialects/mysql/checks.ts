@@ -7,7 +7,7 @@ const SESSION_SETTINGS = `SET NAMES utf8mb4 COLLATE utf8mb4_bin;
   SET SESSION sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION', autocommit = 1, foreign_key_checks = 1;
   SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED`;
 
-// These ask with SHOW, which passes over the names that a server does not know.
+// These ask with SHOW, which ignores the names that a server does not know.
 const IS_GALERA = "SHOW VARIABLES WHERE Variable_name = 'wsrep_on' AND Value = 'ON'";
 const HAS_SEVERAL_PRIMARIES = `SHOW VARIABLES
   WHERE Variable_name = 'group_replication_single_primary_mode' AND Value = 'OFF'`;
@@ -29,14 +29,14 @@ export async function configureSession(query: Query): Promise<{ isGalera: boolea
   return { isGalera };
 }
 
-/** A query does not tell: a demoted server reads on, and a cut-off node reports lock timeouts. */
-export async function standingOf(query: Query, isGalera: boolean) {
+/** Errors do not show this: a demoted server still reads, and a cut-off node reports lock timeouts. */
+export async function serverStatus(query: Query, isGalera: boolean) {
   if (isGalera && (await query(IS_CUT_OFF)).length > 0) return 'cut off';
   return (await query(IS_READ_ONLY)).length > 0 ? 'read-only' : 'writable';
 }
 
 /** Throws if the server's binary log refuses our writes. */
-export async function mysqlWarnings(database: Database): Promise<string[]> {
+export async function checkDurability(database: Database): Promise<string[]> {
   const rows = await database.query<{ Variable_name: string; Value: string }[]>(DURABILITY);
   const server = Object.fromEntries(rows.map((row) => [row.Variable_name, row.Value]));
   const flush = server.innodb_flush_log_at_trx_commit;

@@ -1,16 +1,48 @@
-import { escape } from 'mysql2';
+import { escape, escapeId } from 'mysql2';
 import type { EntityManager } from 'typeorm';
 import { errorCodeOf } from '../../../base/errors';
 import { readSettingFile } from '../../../files/setting-file';
-import { Database, type Insert, type SqlValue } from '../../database';
-import { DatabaseError } from '../../database-error';
-import type { SchemaOptions } from '../../naming';
-import type { MysqlLocation } from '..';
-import { mysqlWarnings } from './checks';
+import { Database, type Insert, type SchemaOptions, type SqlValue } from '../../database';
+import type { Dialect } from '../../dialect';
+import { checkDurability } from './checks';
+import { connectionError, fromMysqlError } from './errors';
 import { MysqlHosts } from './hosts';
 import { MysqlRunner } from './runner';
+import { type MysqlLocation, parseMysqlUrl } from './url';
+
+/** MySQL and MariaDB, alone or in a cluster. */
+export const mysql: Dialect<MysqlLocation> = {
+  urlForm: 'mysql://user:password@host:port/database, percent-encoding special characters',
+  parseUrl: parseMysqlUrl,
+  describe: ({ hosts, database }) =>
+    `mysql://${hosts.map(({ host, port }) => `${host}:${port}`).join(',')}/${database}`,
+  isSameDatabase: (a, b) =>
+    a.database === b.database &&
+    a.hosts.some((one) => b.hosts.some(({ host, port }) => one.host === host && one.port === port)),
+  createDatabase: (location, timeoutMs, schema) => new MysqlDatabase(location, timeoutMs, schema),
+  checkDurability,
+  nativeSql: (sql) => sql,
+  quote: (name) => escapeId(name, true),
+  columnTypes: {
+    binary: 'binary',
+    varbinary: 'varbinary',
+    blob: 'blob',
+    varchar: 'varchar',
+    text: 'text',
+    mediumtext: 'mediumtext',
+    int: 'int',
+    bigint: 'bigint',
+  },
+  forUpdate: 'FOR UPDATE',
+  onConflictAdd: (_table, _key, counter) =>
+    `ON DUPLICATE KEY UPDATE ${counter} = ${counter} + VALUES(${counter})`,
+  toDatabaseError: fromMysqlError,
+};
 
 export class MysqlDatabase extends Database {
+  readonly dialect = mysql;
+  protected readonly hostCount: number;
+
   constructor(
     readonly location: MysqlLocation,
     readonly timeoutMs: number,
@@ -31,27 +63,25 @@ export class MysqlDatabase extends Database {
       // Whoever could swap that key on the way could take over the session just as well.
       extra: { queueLimit: 1000, stream: hosts.openSocket, allowPublicKeyRetrieval: true },
     });
+    this.hostCount = location.hosts.length;
     this.driver.createQueryRunner = () => new MysqlRunner(this, hosts);
   }
 
-  override initialize(): Promise<this> {
-    const attempt = () =>
-      super.initialize().catch((error: unknown) => {
-        this.hosts.hangUp();
-        this.hosts.leave(this.hosts.turn);
-        throw new DatabaseError('connection', errorCodeOf(error));
-      });
-    // A host that hangs must leave time for the others.
-    return this.retry(attempt, performance.now() + this.timeoutMs * this.location.hosts.length);
+  protected override connectOnce(): Promise<unknown> {
+    return super.connectOnce().catch((error: unknown) => {
+      this.hosts.closeSockets();
+      this.hosts.failOver(this.hosts.generation);
+      throw connectionError(errorCodeOf(error));
+    });
   }
 
   override async destroy(): Promise<void> {
-    // The pool waits for ever for a busy connection that is given up after it was asked to quit.
+    // The pool never closes if a busy connection is destroyed after it was asked to quit.
     let timer: NodeJS.Timeout | undefined;
     const late = new Promise((resolve) => (timer = setTimeout(resolve, 1000)));
     await Promise.race([super.destroy().catch(() => undefined), late]);
     clearTimeout(timer);
-    this.hosts.hangUp();
+    this.hosts.closeSockets();
   }
 
   async insert(manager: EntityManager, inserts: Insert[]): Promise<void> {
@@ -63,9 +93,9 @@ export class MysqlDatabase extends Database {
     await this.query(insertSql(inserts, 'BEGIN;', 'COMMIT'));
   }
 
-  override durabilityWarnings(): Promise<string[]> {
-    return mysqlWarnings(this);
-  }
+  // A client cannot clear the server's logs and free pages; docs/erasure.md says what stays there.
+  async scrub(): Promise<void> {}
+  async finishScrub(): Promise<void> {}
 }
 
 function tlsOptions(tls: NonNullable<MysqlLocation['tls']>): object {
@@ -77,7 +107,7 @@ function tlsOptions(tls: NonNullable<MysqlLocation['tls']>): object {
 }
 
 // Sent as text: a prepared statement for every row count would exhaust the server's cache.
-// It is joined only once, as each copy of so long a text counts.
+// The parts are joined once, because the text is long and every copy of it costs time.
 function insertSql(inserts: Insert[], before = '', after = ''): string {
   const parts = [before];
   for (const { table, columns, rows, skipsDuplicates } of inserts) {

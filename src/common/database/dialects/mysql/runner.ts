@@ -3,12 +3,12 @@ import type { MysqlDriver } from 'typeorm/driver/mysql/MysqlDriver';
 import { MysqlQueryRunner } from 'typeorm/driver/mysql/MysqlQueryRunner';
 import { errorCodeOf } from '../../../base/errors';
 import type { Database, QueryRules } from '../../database';
-import { DatabaseError, fromMysqlError } from '../../database-error';
-import { configureSession, standingOf } from './checks';
+import { configureSession, serverStatus } from './checks';
+import { connectionError, fromMysqlError } from './errors';
 import { CHECK_EVERY_MS, type MysqlHosts } from './hosts';
 
 type Connection = PoolConnection & {
-  config: { turn: number; session?: { isGalera: boolean }; writableAt?: number };
+  config: { generation: number; session?: { isGalera: boolean }; writableAt?: number };
 };
 
 const HARMLESS_TO_REPEAT = /^(SELECT|SHOW|DELETE)\b/;
@@ -16,8 +16,8 @@ const HARMLESS_TO_REPEAT = /^(SELECT|SHOW|DELETE)\b/;
 /** Every statement passes here, from a repository or not. */
 export class MysqlRunner extends MysqlQueryRunner {
   declare data: QueryRules;
-  private loan?: Promise<Connection>;
-  private turn = 0;
+  private borrowed?: Promise<Connection>;
+  private generation = 0;
   private readOnlyHosts = 0;
 
   constructor(
@@ -28,7 +28,7 @@ export class MysqlRunner extends MysqlQueryRunner {
   }
 
   override connect(): Promise<Connection> {
-    return (this.loan ??= this.borrow());
+    return (this.borrowed ??= this.borrow());
   }
 
   override query<Result>(sql: string, values?: unknown[], structured?: boolean): Promise<Result> {
@@ -45,40 +45,40 @@ export class MysqlRunner extends MysqlQueryRunner {
         ),
       );
     };
-    if (this.isTransactionActive) return this.inTime(send, sql);
+    if (this.isTransactionActive) return this.withDeadline(send, sql);
     const isHarmless = () => !isSent || HARMLESS_TO_REPEAT.test(sql);
     const deadline = this.database.deadlineOf(this);
-    return this.database.retry(() => this.inTime(send, sql), deadline, isHarmless);
+    return this.database.retry(() => this.withDeadline(send, sql), deadline, isHarmless);
   }
 
   override release(): Promise<void> {
     // A transaction that would not roll back must not reach the next borrower.
     this.giveBack(this.isTransactionActive ? 'destroy' : 'release');
-    this.loan = undefined;
+    this.borrowed = undefined;
     return super.release();
   }
 
-  private async inTime<Result>(send: () => Promise<Result>, sql: string): Promise<Result> {
+  private async withDeadline<Result>(send: () => Promise<Result>, sql: string): Promise<Result> {
     const timeLeft = Math.max(1, this.database.deadlineOf(this) - performance.now());
     let timer: NodeJS.Timeout | undefined;
     try {
       return await new Promise<Result>((resolve, reject) => {
-        const expire = () => reject(new DatabaseError('connection', 'TIMEOUT'));
+        const expire = () => reject(connectionError('TIMEOUT'));
         if (timeLeft < Infinity) timer = setTimeout(expire, timeLeft);
         send().then(resolve, reject);
       });
     } catch (cause) {
       const error = fromMysqlError(cause);
-      if (error.kind === 'connection') this.hosts.leave(this.turn);
+      if (error.kind === 'connection') this.hosts.failOver(this.generation);
       // A transaction sent as one text stays open where it failed.
       if (error.kind === 'connection' || sql.startsWith('BEGIN;')) {
         this.giveBack('destroy');
         // What is left of a transaction must fail, not go on through another connection.
-        if (!this.isTransactionActive) this.loan = undefined;
+        if (!this.isTransactionActive) this.borrowed = undefined;
       } else if (!this.isTransactionActive) {
-        // A retry borrows anew, and so learns whether the host is still fit.
+        // A retry borrows anew, and so learns whether the host can still be used.
         this.giveBack('release');
-        this.loan = undefined;
+        this.borrowed = undefined;
       }
       throw error;
     } finally {
@@ -87,26 +87,26 @@ export class MysqlRunner extends MysqlQueryRunner {
   }
 
   private giveBack(how: 'release' | 'destroy'): void {
-    this.loan?.then((connection) => connection[how]()).catch(() => undefined);
+    this.borrowed?.then((connection) => connection[how]()).catch(() => undefined);
   }
 
   private async borrow(): Promise<Connection> {
-    this.turn = this.hosts.turn;
+    this.generation = this.hosts.generation;
     const connection = (await this.driver.obtainMasterConnection().catch((error: unknown) => {
-      throw new DatabaseError('connection', errorCodeOf(error));
+      throw connectionError(errorCodeOf(error));
     })) as Connection;
-    if (connection.config.turn !== this.hosts.turn) {
+    if (connection.config.generation !== this.hosts.generation) {
       connection.destroy();
       return this.borrow();
     }
-    this.turn = connection.config.turn;
+    this.generation = connection.config.generation;
     const isUsable = await this.prepare(connection).catch((error: unknown) => {
       connection.destroy();
       throw error;
     });
     if (isUsable) return connection;
     connection.destroy();
-    this.hosts.leave(connection.config.turn);
+    this.hosts.failOver(connection.config.generation);
     return this.borrow();
   }
 
@@ -119,14 +119,14 @@ export class MysqlRunner extends MysqlQueryRunner {
     const query = async (sql: string) =>
       (await connection.promise().query({ sql, timeout }))[0] as unknown[];
     config.session ??= await configureSession(query);
-    if (this.hosts.isSettled && !this.data.needsPrimary) return true;
-    const standing = await standingOf(query, config.session.isGalera);
-    if (standing === 'cut off') throw new DatabaseError('connection', 'WSREP_NOT_PRIMARY');
-    if (standing === 'writable') config.writableAt = now;
-    else if (this.data.needsPrimary) throw new DatabaseError('connection', 'READ_ONLY');
+    if (this.hosts.areAllReadOnly && !this.data.needsPrimary) return true;
+    const status = await serverStatus(query, config.session.isGalera);
+    if (status === 'cut off') throw connectionError('WSREP_NOT_PRIMARY');
+    if (status === 'writable') config.writableAt = now;
+    else if (this.data.needsPrimary) throw connectionError('READ_ONLY');
     else if (this.readOnlyHosts++ < this.hosts.addresses.length) return false;
     // Once every address has been tried afresh, reading is better than nothing.
-    else this.hosts.settle(config.turn);
+    else this.hosts.markAllReadOnly(config.generation);
     return true;
   }
 }

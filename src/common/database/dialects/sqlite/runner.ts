@@ -10,7 +10,8 @@ interface Readable extends Database {
 
 /** Reads on this thread. For anything else it takes the writing thread, until it is released. */
 export class SqliteRunner extends BetterSqlite3QueryRunner {
-  private turn?: Promise<() => void>;
+  /** Resolves once this runner holds the writing thread, to the function that frees it. */
+  private unlock?: Promise<() => void>;
 
   constructor(
     private readonly database: Readable,
@@ -32,7 +33,7 @@ export class SqliteRunner extends BetterSqlite3QueryRunner {
   }
 
   override async release(): Promise<void> {
-    (await this.turn)?.();
+    (await this.unlock)?.();
   }
 
   private async read(sql: string, values: unknown[]): Promise<QueryResult> {
@@ -41,7 +42,7 @@ export class SqliteRunner extends BetterSqlite3QueryRunner {
   }
 
   private async write(sql: string, values: unknown[]): Promise<QueryResult> {
-    await (this.turn ??= new Promise((begin) => {
+    await (this.unlock ??= new Promise((begin) => {
       void this.writer.oneAtATime(() => new Promise<void>(begin));
     }));
     const { rows = [], changes } = await this.writer.send({

@@ -1,9 +1,9 @@
+import { resolve } from 'node:path';
 import type { EntityManager } from 'typeorm';
 import type { BetterSqlite3Driver } from 'typeorm/driver/better-sqlite3/BetterSqlite3Driver';
 import { touchPrivateFile } from '../../../files/private-file';
-import { Database, type Insert } from '../../database';
-import { fromSqliteError } from '../../database-error';
-import type { SchemaOptions } from '../../naming';
+import { Database, type Insert, type SchemaOptions } from '../../database';
+import type { Dialect } from '../../dialect';
 import {
   configureSqlite,
   type SqliteConnection,
@@ -11,24 +11,59 @@ import {
   statementCache,
   type Statements,
 } from '../../sqlite-driver';
-import type { SqliteLocation } from '..';
+import { fromSqliteError } from './errors';
 import { networkDiskOf } from './network-disk';
 import { SqliteRunner } from './runner';
 import { SqliteWriter } from './writer';
 
-/** Entities name MySQL's column types. */
-const TYPES = {
-  binary: 'blob',
-  varbinary: 'blob',
-  varchar: 'text',
-  mediumtext: 'text',
-  int: 'integer',
-  bigint: 'integer',
-} as const;
+export interface SqliteLocation {
+  dialect: 'sqlite';
+  file: string;
+}
 
-export class SqliteDatabase extends Database {
+/** The location of a store that is a local file. */
+export function fileLocation(file: string): SqliteLocation {
+  return { dialect: 'sqlite', file };
+}
+
+export const sqlite: Dialect<SqliteLocation> = {
+  urlForm: 'sqlite:PATH',
+  parseUrl(text) {
+    const path = /^sqlite:(?:\/\/)?(.+)$/.exec(text)?.[1];
+    return path === undefined ? undefined : fileLocation(resolve(path));
+  },
+  describe: ({ file }) => file,
+  isSameDatabase: (a, b) => a.file === b.file,
+  createDatabase: (location, timeoutMs, schema) => new SqliteDatabase(location, timeoutMs, schema),
+  checkDurability(_database, { file }) {
+    const disk = networkDiskOf(file);
+    const warning = `the file is on ${disk}, and a network file system can corrupt SQLite's write-ahead log; move it to a local disk, or use MySQL`;
+    return disk ? [warning] : [];
+  },
+  nativeSql: (sql) => sql,
+  quote: (name) => `"${name.replaceAll('"', '""')}"`,
+  columnTypes: {
+    binary: 'blob',
+    varbinary: 'blob',
+    blob: 'blob',
+    varchar: 'text',
+    text: 'text',
+    mediumtext: 'text',
+    int: 'integer',
+    bigint: 'integer',
+  },
+  // Every transaction starts with BEGIN IMMEDIATE, which locks the whole file against writers.
+  forUpdate: '',
+  onConflictAdd: (table, key, counter) =>
+    `ON CONFLICT (${key.join(',')}) DO UPDATE SET ${counter} = ${table}.${counter} + excluded.${counter}`,
+  toDatabaseError: fromSqliteError,
+};
+
+class SqliteDatabase extends Database {
+  readonly dialect = sqlite;
+  protected readonly hostCount = 0;
   // True at first, since the previous process may have died between a delete and its scrub.
-  private isScrubOwed = true;
+  private isScrubPending = true;
   private scrubbing?: Promise<unknown>;
   private readonly writer: SqliteWriter;
   private statements?: Statements;
@@ -39,27 +74,18 @@ export class SqliteDatabase extends Database {
     schema: SchemaOptions,
   ) {
     // SQLite gives its WAL and index files the mode of the main file.
-    touchPrivateFile(location.path);
+    touchPrivateFile(location.file);
     super({
       ...schema,
-      ...{ type: 'better-sqlite3', driver: sqliteDriver(), database: location.path },
+      ...{ type: 'better-sqlite3', driver: sqliteDriver(), database: location.file },
       // SQLite would wait for a lock on the event loop; we retry without blocking it.
       timeout: 0,
       prepareDatabase: configureSqlite,
     });
-    this.writer = new SqliteWriter(location.path);
+    this.writer = new SqliteWriter(location.file);
     this.driver.createQueryRunner = () => new SqliteRunner(this, this.writer);
     this.driver.supportedDataTypes.push('binary', 'varbinary', 'mediumtext');
     this.driver.withLengthColumnTypes.push('binary', 'varbinary');
-  }
-
-  override async initialize(): Promise<this> {
-    await this.retry(() =>
-      super.initialize().catch((error: unknown) => Promise.reject(fromSqliteError(error))),
-    );
-    for (const column of this.entityMetadatas.flatMap(({ columns }) => columns))
-      Object.assign(column, { type: TYPES[column.type as 'int'] ?? column.type, length: '' });
-    return this;
   }
 
   override async destroy(): Promise<void> {
@@ -79,7 +105,7 @@ export class SqliteDatabase extends Database {
     }
   }
 
-  /** The transaction of `manager` has its turn already. */
+  /** The transaction of `manager` already holds the writing thread. */
   async insert(_manager: EntityManager, inserts: Insert[]): Promise<void> {
     if (inserts.length > 0) await this.writer.send({ inserts, commit: false });
   }
@@ -90,25 +116,19 @@ export class SqliteDatabase extends Database {
     );
   }
 
-  override durabilityWarnings(): Promise<string[]> {
-    const disk = networkDiskOf(this.location.path);
-    const warning = `the file is on ${disk}, and a network file system can corrupt SQLite's write-ahead log; move it to a local disk, or use MySQL`;
-    return Promise.resolve(disk ? [warning] : []);
-  }
-
-  override scrub(): Promise<void> {
-    this.isScrubOwed = true;
+  scrub(): Promise<void> {
+    this.isScrubPending = true;
     return this.finishScrub();
   }
 
   /** secure_delete has zeroed the page; older copies of it are in the WAL until this empties it. */
-  override async finishScrub(): Promise<void> {
-    if (!this.isScrubOwed) return;
+  async finishScrub(): Promise<void> {
+    if (!this.isScrubPending) return;
     await this.writer.oneAtATime(async () => {
       const checkpoint = this.writer.send({ sql: 'PRAGMA wal_checkpoint(TRUNCATE)', values: [] });
       // Our own reads wait, or one of them might be what blocks it.
       this.scrubbing = checkpoint.catch(() => undefined).then(() => (this.scrubbing = undefined));
-      this.isScrubOwed = (await checkpoint).rows?.[0]?.busy !== 0;
+      this.isScrubPending = (await checkpoint).rows?.[0]?.busy !== 0;
     });
   }
 }

@@ -1,9 +1,9 @@
 import pLimit from 'p-limit';
 import { WorkerChannel } from '../../../scheduling/worker-channel';
-import { fromSqliteError } from '../../database-error';
-import type { WriteRequest, Reply } from './writer-thread';
+import { fromSqliteError } from './errors';
+import type { Reply, WriteRequest } from './writer-thread';
 
-/** Speaks to the writing thread, which starts at the first write. */
+/** Sends statements to the writing thread, which starts at the first write. */
 export class SqliteWriter {
   /** The thread has one connection: a statement from outside would join a running transaction. */
   readonly oneAtATime = pLimit(1);
@@ -18,7 +18,7 @@ export class SqliteWriter {
     });
   }
 
-  /** Call while it is your turn. */
+  /** Call only from within `oneAtATime`. */
   async send(request: WriteRequest): Promise<Exclude<Reply, { code: string }>> {
     const reply = await this.thread.request(request);
     if ('code' in reply) throw fromSqliteError(reply);
