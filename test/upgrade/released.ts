@@ -2,26 +2,38 @@ import { execFileSync } from 'node:child_process';
 import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { extract } from 'tar';
+import { outcome } from '../support/http';
 import { Mariadb } from '../support/mariadb';
 import { Store } from '../support/store';
 
-const FROZEN = join(__dirname, '../frozen/5591609');
+export const RELEASES = ['5591609', 'db340a2'];
 
-export const DATABASES = ['sqlite', 'mariadb'];
+/** Each release with each database, as arguments for `describe.each`. */
+export const storesOf = (releases) =>
+  releases.flatMap((release) => ['sqlite', 'mariadb'].map((database) => [release, database]));
 
-export const frozenJson = (name) => JSON.parse(readFileSync(join(FROZEN, `${name}.json`), 'utf8'));
+const frozenFile = (release, name) => join(__dirname, '../frozen', release, name);
+
+export const frozenJson = (release, name) =>
+  JSON.parse(readFileSync(frozenFile(release, `${name}.json`), 'utf8'));
 
 let mariadb;
 
 /** Empty databases, with the release's files unpacked in the folder that commands run in. */
-async function unpack(database) {
+async function unpack(release, database) {
   const isMariadb = database === 'mariadb';
   if (isMariadb) mariadb ??= await Mariadb.create();
   const store = await Store.create(isMariadb ? { dialect: 'mysql', port: mariadb.port } : {});
-  await extract({ file: join(FROZEN, `${database}.tar.gz`), cwd: store.folder });
+  await extract({ file: frozenFile(release, `${database}.tar.gz`), cwd: store.folder });
   if (isMariadb) store.env.FIELDKEY_ROOT_KEY = unpacked(store, 'root.key');
   return store;
 }
+
+/** Settings that make a command or server believe that it starts at `time`. */
+export const clockAt = (time) => ({
+  NODE_OPTIONS: `--require ${JSON.stringify(join(__dirname, 'shifted-clock.cjs'))}`,
+  TEST_CLOCK_SHIFT_MS: `${Date.parse(time) - Date.now()}`,
+});
 
 export function unpacked(store, name) {
   return readFileSync(join(store.folder, name), 'utf8');
@@ -37,24 +49,37 @@ function loadDumps(store, folder) {
     loadDump(store, `${folder}/${side}.sql`, `${store.name}_${side}`);
 }
 
-/** The store as the release left it. Nothing has migrated it yet. */
-export async function releasedStore(database) {
-  const store = await unpack(database);
+/** The store as the release left it, with its settings. Nothing has migrated it yet. */
+export async function releasedStore(release, database) {
+  const store = await unpack(release, database);
+  Object.assign(store.env, frozenJson(release, database).env);
   if (database === 'mariadb') loadDumps(store, 'store');
   else cpSync(join(store.folder, 'store'), store.dataFolder, { recursive: true });
   return store;
 }
 
-/** Restores the release's backup and replays its later export, as the manual says. */
-export async function restoreAndReplay(database) {
-  const store = await unpack(database);
+/** Restores the release's backup as the manual says, and replays `auditExport` if one is given. */
+export async function restoredStore(release, database, { env, auditExport }) {
+  const store = await unpack(release, database);
+  Object.assign(store.env, env);
   if (database === 'mariadb') {
     loadDumps(store, 'backup');
-    return { store, replayed: await store.json('audit replay audit.jsonl') };
+    return { store, replayed: auditExport && (await store.json(`audit replay ${auditExport}`)) };
   }
   store.env.FIELDKEY_ROOT_KEY = unpacked(store, 'store/root.key');
-  const { replayed } = await store.json('restore backup.tar --replay audit.jsonl');
+  const flags = auditExport ? ` --replay ${auditExport}` : '';
+  const { replayed } = await store.json(`restore backup.tar${flags}`);
   return { store, replayed };
+}
+
+/** A restored backup has lost only what is younger than it, and has every later erasure. */
+export async function expectCaughtUp(server, frozen) {
+  const api = server.as(frozen.tokens.app);
+  const backedUp = frozen.values.filter(({ about }) => about !== 'younger than the backup');
+  await expectToOpen(api, backedUp);
+  await expectToReveal(server, frozen.users);
+  await expectDestroyed(api, [...frozen.destroyed, ...frozen.destroyedAfterBackup]);
+  expect(outcome(await api.get(`/users/${frozen.deletedAfterBackup.id}`))).toBe('404 not_found');
 }
 
 export async function logIn(server, { username, password }) {

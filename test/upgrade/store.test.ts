@@ -5,9 +5,8 @@ import { FieldkeyClient } from '../../src/sdk/client';
 import { encryptFields } from '../../src/sdk/typeorm';
 import { outcome } from '../support/http';
 import { onCleanUp, times } from '../support/resources';
-import { Customer, PaymentCard } from './entities';
+import { Customer, Patient, PaymentCard } from './entities';
 import {
-  DATABASES,
   expectDestroyed,
   expectToOpen,
   expectToReveal,
@@ -15,6 +14,8 @@ import {
   loadDump,
   logIn,
   releasedStore,
+  RELEASES,
+  storesOf,
 } from './released';
 
 /** A refusal's wording may improve, and a key's age grows. */
@@ -23,12 +24,14 @@ const lasting = (answer) =>
     ['detail', 'ageDays'].includes(key) ? typeof value : value,
   );
 
-describe.each(DATABASES)('a store that 5591609 wrote on %s', (database) => {
-  const frozen = frozenJson(database);
+describe.each(storesOf(RELEASES))('a store that %s wrote on %s', (release, database) => {
+  const frozen = frozenJson(release, database);
+  // Not every release had every feature.
+  const testIf = (data, ...args) => data && test(...args);
   let store, server, api;
 
   beforeAll(async () => {
-    store = await releasedStore(database);
+    store = await releasedStore(release, database);
     server = await store.serve();
     api = server.as(frozen.tokens.app);
   });
@@ -55,6 +58,29 @@ describe.each(DATABASES)('a store that 5591609 wrote on %s', (database) => {
   test('opens every value, and none that was destroyed', async () => {
     await expectToOpen(api, frozen.values);
     await expectDestroyed(api, [...frozen.destroyed, ...frozen.destroyedAfterBackup]);
+  });
+
+  async function expectTransitValues() {
+    for (const { name, request, plaintext, isDestroyed } of frozen.transit ?? []) {
+      const { status, body } = await api.post(`/v1/transit/decrypt/${name}`, request);
+      expect([name, status, body.data?.plaintext]).toEqual([
+        name,
+        isDestroyed ? 400 : 200,
+        plaintext,
+      ]);
+    }
+  }
+
+  testIf(frozen.transit, 'opens transit values, imported ones too', expectTransitValues);
+
+  testIf(frozen.records, "gives the same subjects' records", async () => {
+    for (const { as, subject, answer } of frozen.records) {
+      const { reads, ...rest } = answer;
+      const now = await server.as(frozen.tokens[as]).ok('POST', '/subjects/record', { subject });
+      expect(now).toMatchObject(rest);
+      // The tests before this one have added reads of their own.
+      expect(now.reads).toEqual(expect.arrayContaining(reads));
+    }
   });
 
   test('lets every user in, also once a login has rehashed their password', async () => {
@@ -90,7 +116,8 @@ describe.each(DATABASES)('a store that 5591609 wrote on %s', (database) => {
     }
 
     beforeAll(async () => {
-      source = new DataSource({ ...(await shop()), entities: [Customer, PaymentCard] });
+      const entities = [Customer, PaymentCard, ...(frozen.patients ? [Patient] : [])];
+      source = new DataSource({ ...(await shop()), entities });
       client = new FieldkeyClient({ url: server.url, token: frozen.tokens.app });
       fields = encryptFields(await source.initialize(), client);
       onCleanUp(() => Promise.all([source.destroy(), client.close()]));
@@ -118,12 +145,44 @@ describe.each(DATABASES)('a store that 5591609 wrote on %s', (database) => {
       expect((await customers())[0]).toMatchObject({ name: null, email: null });
       expect(await cards()).toMatchObject([{ cardNumber: null }, { cardNumber: null }]);
     });
+
+    const patients = (where) => source.manager.find(Patient, { where, order: { id: 'ASC' } });
+    const idsWhere = async (conditions) =>
+      (await patients(await fields.where(Patient, conditions))).map(({ id }) => id);
+
+    testIf(frozen.patients, 'loads every type, and finds rows by every index', async () => {
+      expect(JSON.parse(JSON.stringify(await patients()))).toEqual(frozen.patients);
+      const [{ weight, bornAt, phone }] = frozen.patients;
+      expect(await idsWhere({ email: 'CHANGED@example.org' })).toEqual([2]);
+      expect(await idsWhere({ emailDomain: 'example.org' })).toEqual([1, 2]);
+      for (const condition of [{ weight }, { bornAt: new Date(bornAt) }, { phone }])
+        expect(await idsWhere(condition)).toEqual([1]);
+      expect(await fields.verify(Patient)).toMatchObject({ rows: 3, missing: 0, different: 0 });
+    });
+
+    testIf(frozen.patients, 'erases a row by its default and its custom subjects', async () => {
+      const erased = { email: null, emailIndex: null, phone: null, history: null };
+      await fields.erase(Patient, 3);
+      expect(await patients()).toMatchObject([{ history: 'history 1' }, {}, erased]);
+      await fields.erase(Patient, 1);
+      const [first, second] = await patients();
+      expect(first).toMatchObject({ ...erased, home: { street: null, streetMasked: '' } });
+      // Both rows name the same family as the subject of their history.
+      expect(second).toMatchObject({ email: 'Changed@example.org', history: null });
+      // What `erase` cleared is gone in any case, so the keys are checked apart from the rows.
+      const ids = [0, 2].flatMap((at) => {
+        const { emailCipherId, phoneCipherId, historyCipherId, home } = frozen.patients[at];
+        return [emailCipherId, phoneCipherId, historyCipherId, home.streetCipherId];
+      });
+      expect(await api.ok('POST', '/shred', { cipherIds: ids })).toEqual({ shredded: 0 });
+    });
   });
 
   test('rotates its keys, and then shreds by a subject of before', async () => {
     expect(await store.json('keys rotate')).toMatchObject({ destroyedVersions: [2], damaged: [] });
     if (database === 'sqlite') await store.json('root rotate');
     await expectToOpen(api, frozen.values);
+    await expectTransitValues();
     const owned = frozen.values.filter(({ subject }) => subject === 'customer/7');
     expect(await api.ok('POST', '/shred', { subject: 'customer/7' })).toEqual({ shredded: 2 });
     await expectDestroyed(api, owned);

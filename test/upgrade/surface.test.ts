@@ -6,13 +6,25 @@ import { launch, ROOT } from '../support/process';
 import { eventually } from '../support/resources';
 import { Store } from '../support/store';
 import { apiBreaks } from './api-breaks';
-import { frozenJson } from './released';
+import { frozenJson, RELEASES } from './released';
 import { commandsOf, exportsOf } from './surface';
 
-const released = frozenJson('surface');
+const surfaces = RELEASES.map((release) => [release, frozenJson(release, 'surface')]);
+
+const HARMLESS_BREAKS = {
+  5591609: [
+    // Described as a string for generated clients. store.test.ts shows that a number still opens.
+    'POST /decrypt: body.cipherId takes less',
+    'POST /decrypt/batch: body.items[].cipherId takes less',
+    // Only for a caller that asks for it, as a test below shows.
+    'POST /whoami: answer 200.readsPerHour is new',
+  ],
+  db340a2: [],
+};
+
 const node = (...args) => launch(process.execPath, args, { cwd: ROOT }).finished;
 
-describe('the service', () => {
+describe.each(surfaces)('the service, against %s,', (release, released) => {
   let store, server;
 
   beforeAll(async () => {
@@ -25,20 +37,15 @@ describe('the service', () => {
 
   test('offers every route and field, and its answers have gained none', async () => {
     const document = await server.as().ok('GET', '/openapi.json');
-    expect(apiBreaks(frozenJson('openapi'), document)).toEqual([
-      // Described as a string for generated clients. store.test.ts shows that a number still opens.
-      'POST /decrypt: body.cipherId takes less',
-      'POST /decrypt/batch: body.items[].cipherId takes less',
-      // Only for a caller that asks for it, as the next test shows.
-      'POST /whoami: answer 200.readsPerHour is new',
-    ]);
+    expect(apiBreaks(frozenJson(release, 'openapi'), document)).toEqual(HARMLESS_BREAKS[release]);
   });
 
-  test('tells a user service of the release nothing new about a caller', async () => {
+  test('tells the oldest user service nothing new about a caller', async () => {
     const flags = '--namespace users --reads-per-hour 5';
     const token = await store.client('user-service', undefined, flags);
     const answer = await eventually(() => server.as(token).ok('POST', '/whoami', { token }));
-    const { properties } = frozenJson('openapi').components.schemas.IdentityWithConditions;
+    const { properties } = frozenJson(RELEASES[0], 'openapi').components.schemas
+      .IdentityWithConditions;
     expect(Object.keys(answer)).toEqual(Object.keys(properties));
   });
 
@@ -54,7 +61,7 @@ describe('the service', () => {
 });
 
 test('the comparison of OpenAPI documents sees each kind of break', () => {
-  const changed = frozenJson('openapi');
+  const changed = frozenJson(RELEASES[0], 'openapi');
   const { EncryptRequest, Encrypted } = changed.components.schemas;
   delete changed.paths['/shred'];
   delete EncryptRequest.properties.aad;
@@ -65,7 +72,7 @@ test('the comparison of OpenAPI documents sees each kind of break', () => {
   Encrypted.properties.cipherId.type = 'integer';
   Encrypted.properties.version = { type: 'integer' };
   Encrypted.required = ['cipherId'];
-  const breaks = apiBreaks(frozenJson('openapi'), changed);
+  const breaks = apiBreaks(frozenJson(RELEASES[0], 'openapi'), changed);
   expect(breaks.filter((text) => !text.includes('/batch')).sort()).toEqual([
     'POST /encrypt: answer 200.cipherId has another type',
     'POST /encrypt: answer 200.cipherText may be absent',
@@ -88,7 +95,11 @@ describe('the command line', () => {
     commands = commandsOf(parse.mock.contexts[0]);
   });
 
-  test.each(Object.entries(released.commands))('"%s" takes what it took', (words, old) => {
+  const cases = surfaces.flatMap(([release, { commands }]) =>
+    Object.entries(commands).map(([words, old]) => [words, release, old]),
+  );
+
+  test.each(cases)('"%s" takes what it took in %s', (words, _release, old) => {
     const now = commands[words];
     for (const [name, { choices, isMandatory, ...flag }] of Object.entries(old.flags)) {
       expect(now.flags).toMatchObject({ [name]: flag });
@@ -111,7 +122,11 @@ describe('the command line', () => {
   });
 });
 
-describe.each(Object.keys(released.values))('%s', (entry) => {
+const entries = surfaces.flatMap(([release, released]) =>
+  Object.keys(released.values).map((entry) => [entry, release, released]),
+);
+
+describe.each(entries)('%s of %s', (entry, _release, released) => {
   test('exports the same values to CommonJS and to ESM', async () => {
     const script = `import('${entry}').then((esm) =>
       console.log(JSON.stringify([require('${entry}'), esm].map(Object.keys))))`;

@@ -1,12 +1,10 @@
-import { outcome } from '../support/http';
 import {
-  DATABASES,
-  expectDestroyed,
-  expectToOpen,
-  expectToReveal,
+  expectCaughtUp,
   frozenJson,
   releasedStore,
-  restoreAndReplay,
+  RELEASES,
+  restoredStore,
+  storesOf,
   unpacked,
 } from './released';
 
@@ -23,8 +21,8 @@ async function searchInPages(api, query) {
   }
 }
 
-describe.each(DATABASES)('a trail that 5591609 wrote on %s', (database) => {
-  const frozen = frozenJson(database);
+describe.each(storesOf(RELEASES))('a trail that %s wrote on %s', (release, database) => {
+  const frozen = frozenJson(release, database);
   let store, lines;
 
   const verify = () => store.json('audit verify --heads heads.log');
@@ -36,7 +34,7 @@ describe.each(DATABASES)('a trail that 5591609 wrote on %s', (database) => {
   }
 
   beforeAll(async () => {
-    store = await releasedStore(database);
+    store = await releasedStore(release, database);
     lines = linesOf(unpacked(store, 'audit.jsonl'));
   });
 
@@ -77,15 +75,12 @@ describe.each(DATABASES)('a trail that 5591609 wrote on %s', (database) => {
   });
 
   test('carries its erasures over a restore of its backup, and nothing else is lost', async () => {
-    const { store: restored, replayed } = await restoreAndReplay(database);
-    expect(replayed).toEqual({ shredded: frozen.destroyedAfterBackup.length, usersErased: 1 });
-    const server = await restored.serve();
-    const api = server.as(frozen.tokens.app);
-    const backedUp = frozen.values.filter(({ about }) => about !== 'younger than the backup');
-    await expectToOpen(api, backedUp);
-    await expectToReveal(server, frozen.users);
-    await expectDestroyed(api, [...frozen.destroyed, ...frozen.destroyedAfterBackup]);
-    expect(outcome(await api.get(`/users/${frozen.deletedAfterBackup.id}`))).toBe('404 not_found');
+    const auditExport = 'audit.jsonl';
+    const { store: restored, replayed } = await restoredStore(release, database, { auditExport });
+    expect(replayed).toEqual(
+      frozen.replayed ?? { shredded: frozen.destroyedAfterBackup.length, usersErased: 1 },
+    );
+    await expectCaughtUp(await restored.serve(), frozen);
     expect((await restored.json('audit verify')).ok).toBe(true);
   });
 });
