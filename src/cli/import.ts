@@ -13,7 +13,7 @@ import { DryRun } from '../users/transfer/dry-run';
 import { parseScheme, type PasswordRules, SCHEME_CHOICES } from '../users/transfer/password-cells';
 import { USER_COLUMNS } from '../users/transfer/user-columns';
 import {
-  assertPasswordsAreClear,
+  assertPasswordsAreNotHashes,
   importUsers,
   type UserDestination,
 } from '../users/transfer/user-import';
@@ -42,13 +42,13 @@ export function addImportCommands(program: Command): void {
     )
     .option('--dry-run', 'check the file and write nothing')
     .action(async (file: string, options: UserOptions) => {
-      // Batches outlive the young heap. Some 30 MiB more for them save a tenth of the CPU time.
+      // Batches reach V8's old generation. Some 30 MiB more heap saves a tenth of the CPU time.
       setFlagsFromString('--heap-growing-percent=100');
       const { bcryptCost, idcardRules } = loadSettings();
       const rules = { ...options, bcryptCost, idcardRules };
       const table = await openTable(file, USER_COLUMNS, options);
       if (table.source.has('password') && !rules.hashScheme && !rules.plainPasswords)
-        await assertPasswordsAreClear(table.rows(NO_PROGRESS));
+        await assertPasswordsAreNotHashes(table.rows(NO_PROGRESS));
       await importTable(table, options, (rows, findings) =>
         intoDestination(options, (destination) => importUsers(rows, destination, rules, findings)),
       );

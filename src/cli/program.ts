@@ -42,7 +42,7 @@ export function createProgram(): Command {
 }
 
 export function runCommandLine(): void {
-  // On a large machine V8 lets garbage grow to three times the live heap, which defeats our budgets.
+  // On a large machine V8 lets garbage grow to three times the live heap, past our memory budgets.
   setFlagsFromString('--heap-growing-percent=30');
   process.once('beforeExit', failAsUnfinished);
   void createProgram()

@@ -16,14 +16,14 @@ import { note } from './output';
 export interface Run {
   app: Application;
   origin: Origin;
-  /** Puts the command on record, where the work does not do so in its own transaction. */
+  /** Writes the command's audit entry, for work that does not do so in its own transaction. */
   record: (target?: string) => Promise<void>;
 }
 
 interface Plan {
   operation: Operation;
   locations: Locations;
-  /** Otherwise a command run in the wrong folder would make an empty store and find it sound. */
+  /** Off by default, or a command run in the wrong folder would make an empty store and succeed. */
   mayCreate?: boolean;
 }
 

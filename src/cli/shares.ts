@@ -65,7 +65,7 @@ function taken(file: string): OperatorError {
   return new OperatorError(`${file} exists; pick another name`);
 }
 
-/** The key that the store is sealed under, wherever it stands in the source. */
+/** The key that the store is sealed under, which need not be the first in the source. */
 async function keyToSplit(target: string): Promise<LocalKey> {
   const [settings, locations] = [loadSettings(), cipherSide()];
   if (locations.keys && isMissing(locations.keys)) {

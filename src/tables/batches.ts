@@ -7,13 +7,13 @@ const BATCHES_AT_ONCE = 5;
 interface Batching<Name extends string, Item> {
   /** Refuses a row by throwing a Problem. */
   check: (cells: Record<Name, string>, line: number) => Item;
-  /** The share of a batch that an item fills. */
+  /** The fraction of a batch that an item fills. */
   shareOf: (item: Item) => number;
 }
 
 /**
  * The rows that `check` accepts, in batches; the others go into the report. No batch holds a `key`
- * twice, so a repeated row meets its twin in the database, like one of an earlier run.
+ * twice, so a repeated row finds the first one in the database, as it would on a second run.
  */
 export async function* checkedBatches<Name extends string, Item extends { key: string }>(
   rows: AsyncIterable<TableRow<Name>>,

@@ -11,7 +11,7 @@ export interface Columns<Name extends string> {
   secrets?: Name[];
   /** Columns in which the word NULL may be a value. */
   mayReadNull?: Name[];
-  /** A header that gives away a file of the wrong kind, and what to say of such a file. */
+  /** A header that shows the file to be of the wrong kind, and the error to give then. */
   wrongFile?: { header: string; message: string };
   /** Header by column, as given on the command line. */
   mapped?: Partial<Record<Name, string>>;
@@ -31,7 +31,7 @@ export class NoHeader extends OperatorError {}
 
 export const MAX_LINES_ABOVE_HEADER = 50;
 
-/** The first candidate that names all required columns. Titles above it are passed over. */
+/** The first candidate that names all required columns. Titles above it are skipped. */
 export function findHeader<Name extends string, Line extends Candidate>(
   candidates: Line[],
   columns: Columns<Name>,

@@ -10,7 +10,7 @@ const MAX_FINDINGS_KEPT = 1000;
 
 export class ImportReport {
   readonly counts = { imported: 0, skipped: 0, refused: 0, conflicts: 0, warnings: 0 };
-  /** The first ones; `onFinding` hears of all. */
+  /** Only the first ones are kept; `onFinding` is called for all. */
   readonly findings: Finding[] = [];
 
   constructor(private readonly onFinding: (finding: Finding) => void) {}

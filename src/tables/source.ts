@@ -7,7 +7,7 @@ export const FORMULA_CHOICES = ['unwrap', 'keep'] as const;
 
 export type Format = (typeof FORMATS)[number];
 
-/** What the command line may say of a file. All else is detected. */
+/** The command line's options for a file. What they leave out is detected. */
 export interface Layout {
   format?: Format;
   formulas?: (typeof FORMULA_CHOICES)[number];

@@ -2,7 +2,7 @@ import { hashSync as argon2 } from '@node-rs/argon2';
 import { hashSync as bcrypt } from 'bcrypt';
 import { hash, pbkdf2Sync } from 'node:crypto';
 import { WRAPPED_SCHEMES } from '../../src/users/login/hashes/old-hashes';
-import { doubtAbout, readPassword } from '../../src/users/transfer/password-cells';
+import { suspectedHashIn, readPassword } from '../../src/users/transfer/password-cells';
 import { readUserRow } from '../../src/users/transfer/user-row';
 import { times } from '../support/resources';
 
@@ -10,7 +10,7 @@ const BLANK = { password: '', password_hash: '', hash_scheme: '', salt: '' };
 const RULES = { bcryptCost: 4, idcardRules: 'any' };
 const md5 = (text) => hash('md5', text);
 const read = (cells, rules) => readPassword({ ...BLANK, ...cells }, { ...RULES, ...rules }, []);
-const doubt = (password) => doubtAbout({ ...BLANK, password });
+const doubt = (password) => suspectedHashIn({ ...BLANK, password });
 
 async function opens({ scheme, digest, salt }, password) {
   return (await WRAPPED_SCHEMES.get(scheme)(password, salt ?? '')).includes(digest.toLowerCase());

@@ -7,32 +7,32 @@ import { isFailure } from '../../common/database/database-error';
 import { SharedCommit } from '../commit/shared-commit';
 import { BudgetRow } from './budget.entity';
 
-/** The part of a budget that a process gets in advance: the slack, and what spares the database. */
+/** The part of a budget that a process gets in advance, so that most reads need no query. */
 const ADVANCE = 1 / 50;
 
-/** The count that all processes share. */
+/** Counts each budget's reads in the key database, for all processes. */
 @Injectable()
 export class BudgetLedger {
   constructor(private readonly commit: SharedCommit) {}
 
   /** The first refusal of an hour enters the trail, under the `operation` that was refused. */
   draw(origin: Origin, operation: Operation, draw: Draw): Promise<Grant> {
-    return this.book(origin, operation, draw).catch((error: unknown) => {
+    return this.drawOnce(origin, operation, draw).catch((error: unknown) => {
       // Another process made the holder's row at the same moment.
       if (!isFailure(error, 'duplicate')) throw error;
-      return this.book(origin, operation, draw);
+      return this.drawOnce(origin, operation, draw);
     });
   }
 
-  private async book(origin: Origin, operation: Operation, draw: Draw): Promise<Grant> {
+  private async drawOnce(origin: Origin, operation: Operation, draw: Draw): Promise<Grant> {
     const { holder, readsPerHour } = draw;
     let grant!: Grant;
     await this.commit.change(async (manager) => {
-      // Locks the row, in the one way that SQLite knows too.
+      // An update that changes nothing locks the row on every database.
       await manager.update(BudgetRow, { holder }, { holder });
       const stored = await manager.findOneBy(BudgetRow, { holder });
       let row: BudgetRow;
-      [row, grant] = settle(stored, draw, Date.now());
+      [row, grant] = applyDraw(stored, draw, Date.now());
       if (stored) await manager.update(BudgetRow, { holder }, row);
       else await manager.insert(BudgetRow, row);
       if (!grant.isFirstRefusal) return [];
@@ -43,7 +43,7 @@ export class BudgetLedger {
   }
 }
 
-function settle(stored: BudgetRow | null, draw: Draw, now: number): [BudgetRow, Grant] {
+function applyDraw(stored: BudgetRow | null, draw: Draw, now: number): [BudgetRow, Grant] {
   const { holder, readsPerHour, reads } = draw;
   // An hour that starts far in the future was begun by a wrong clock.
   const isRunning = stored && Math.abs(now - stored.hourStartedAt) < HOUR;

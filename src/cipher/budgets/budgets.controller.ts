@@ -32,7 +32,7 @@ export class BudgetsController {
     const client = /^client:(.*)/.exec(draw.holder)?.[1];
     if (client && !this.readsUsers(client))
       throw new Problem('forbidden', 'This client does not read users', { field: 'holder' });
-    // Or a thief of this token could refill its own budget.
+    // A caller may not hand back its own reads, or a stolen token could refill its budget.
     const unused = client === origin.client ? 0 : draw.unused;
     return this.ledger.draw(origin, operation, { ...draw, unused });
   }

@@ -14,7 +14,7 @@ export class ClientBudgets {
     private readonly ledger: BudgetLedger,
   ) {}
 
-  /** Rejects with `rate_limited`. For a client without a budget it is one look into a map. */
+  /** Rejects with `rate_limited`. For a client without a budget it costs one map lookup. */
   spend(origin: Origin, operation: Operation, reads: number): Promise<void> | undefined {
     const readsPerHour = this.clients.named(origin.client)?.readsPerHour;
     if (!readsPerHour) return undefined;

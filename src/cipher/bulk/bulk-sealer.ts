@@ -6,7 +6,7 @@ import type { SealRequest } from './sealing-thread';
 
 const WORTH_A_THREAD = 100;
 
-/** Gives an import a second core. The thread starts at the first large batch. */
+/** Encrypts large batches on a worker thread, so that an import uses a second core. */
 @Injectable()
 export class BulkSealer implements OnApplicationShutdown {
   private readonly thread = new WorkerChannel<SealRequest, PackedRows>({

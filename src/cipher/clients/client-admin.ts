@@ -58,7 +58,7 @@ export class ClientAdmin {
     return this.clients.find({ order: { name: 'ASC' } });
   }
 
-  /** Keys outlast their clients, and an import makes them without one. */
+  /** Checks keys too: they remain after their client is gone, and an import needs no client. */
   async isNamespaceInUse(namespace: string): Promise<boolean> {
     if (await this.clients.existsBy({ namespace })) return true;
     return this.database.withoutDeadline((manager) =>
@@ -110,7 +110,7 @@ export class ClientAdmin {
     checkName(name, 'a client name');
     let updated!: ClientRow;
     await this.commit.change(async (manager) => {
-      // Locks the row, in the one way that SQLite knows too.
+      // An update that changes nothing locks the row on every database.
       await manager.update(ClientRow, { name }, { name });
       const row = await manager.findOneBy(ClientRow, { name });
       if (!row) throw new OperatorError(`there is no client ${name}; see "fieldkey client list"`);

@@ -16,7 +16,7 @@ export class ClientDirectory {
   private byName = new Map<string, ClientCaller>();
   private readAt = -Infinity;
 
-  /** Shared, so that a flood of wrong tokens keeps one query busy and no more. */
+  /** Coalesced, so that a flood of wrong tokens keeps one query busy and no more. */
   readonly refresh = coalesce(() => this.read());
 
   constructor(
@@ -31,7 +31,7 @@ export class ClientDirectory {
     return found && found.expiresAt > Date.now() ? found.client : undefined;
   }
 
-  /** As recent as the copy by which the request under way was admitted. */
+  /** Reads no row: the copy is at least as recent as the one that authenticated the request. */
   named(name: string): ClientCaller | undefined {
     return this.byName.get(name);
   }

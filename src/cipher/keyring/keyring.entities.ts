@@ -20,7 +20,7 @@ export class KeyringState {
   @Column('int') revision!: number;
 }
 
-/** A root key that the store has left. It still opens the backups of its time. */
+/** A root key that the store no longer uses. It still opens the backups made under it. */
 @Entity('former_root_keys')
 export class FormerRootKey {
   @PrimaryColumn('varchar', { length: 16 }) fingerprint!: string;

@@ -11,7 +11,7 @@ import { keyedHash } from '../../crypto/keyed-hash';
 import { createKeyring, KeyringChanged, newKeyRow, readKeyring } from './keyring-store';
 import { type KeyringRow, KeyringState, type Purpose } from './keyring.entities';
 import { LocalKey } from './providers/local';
-import { outlastOutage } from './providers/outage';
+import { retryOnOutage } from './providers/outage';
 import { outsideName } from './providers/outside';
 import { RootFinder } from './root-finder';
 import { formatRootKeys, readRootKeys } from './root-source';
@@ -75,9 +75,9 @@ export class Keyring {
     return keyedHash(this.newest('index').key, parts).toString('hex');
   }
 
-  /** For a start or a rotation, never for a request: waits while the provider is away. */
+  /** For a start or a rotation, never for a request: retries while the provider is unavailable. */
   retryDuringOutage<Result>(attempt: () => Promise<Result>): Promise<Result> {
-    return outlastOutage(attempt, this.settings.rootKeyWaitSeconds, this.logger);
+    return retryOnOutage(attempt, this.settings.rootKeyWaitSeconds, this.logger);
   }
 
   /** `work` seals rows, and commits them after `lockUnchanged`. It starts over if that fails. */

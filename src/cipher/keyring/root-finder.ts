@@ -44,7 +44,7 @@ export class RootFinder {
   private async search(row: KeyringRow): Promise<Opened> {
     const outside = outsideName(row);
     const wanted = outside ? `${outside}, in FIELDKEY_ROOT_KEY_URL` : row.rootFingerprint;
-    // The source may still name a key that the store has left, and that is rightly gone.
+    // The source may still name a former key that was destroyed, so say which key is needed.
     const refuse = (error: unknown): never => {
       if (!outside || !(error instanceof OperatorError)) throw error;
       throw new OperatorError(`${error.message}; this store is sealed under ${wanted}`);

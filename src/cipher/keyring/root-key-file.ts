@@ -46,16 +46,16 @@ export class RootKeyFile {
       return file;
     });
     replacePrivateFile(this.path, formatRootKeys(current));
-    // What a kill in the middle of a write leaves holds former keys too.
-    for (const draft of this.neighbours(/^(\.[\w-]+)?\.[0-9a-f-]{36}\.tmp$/)) rmSync(draft);
+    // Temporary files left by a kill in the middle of a write hold former keys too.
+    for (const draft of this.siblingFiles(/^(\.[\w-]+)?\.[0-9a-f-]{36}\.tmp$/)) rmSync(draft);
     return [...new Set(files)];
   }
 
   retiredFiles(): string[] {
-    return this.neighbours(/^\.retired-[0-9a-f]{16}$/);
+    return this.siblingFiles(/^\.retired-[0-9a-f]{16}$/);
   }
 
-  private neighbours(suffix: RegExp): string[] {
+  private siblingFiles(suffix: RegExp): string[] {
     const [folder, own] = [dirname(this.path), basename(this.path)];
     return (existsSync(folder) ? readdirSync(folder) : [])
       .filter((name) => name.startsWith(own) && suffix.test(name.slice(own.length)))

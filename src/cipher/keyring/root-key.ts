@@ -9,7 +9,7 @@ export type SealedKey = Pick<KeyringRow, 'rootFingerprint' | 'wrappedKey'>;
 export interface RootKey {
   /** Names the key in messages without giving it away. */
   readonly label: string;
-  /** How a source spells it: a URL, or the secret itself. */
+  /** As it is written in a source: a URL, or the secret itself. */
   serialize(): string;
   /** Whether `open` is worth trying. */
   mayOpen(seal: SealedKey): boolean;

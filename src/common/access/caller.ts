@@ -18,7 +18,7 @@ export type Scope = (typeof SCOPES)[number];
 
 export const USERS_NAMESPACE = 'users';
 
-/** The permission of what only a separate user service may do. An auditor's token is not enough. */
+/** For routes that only a separate user service may call. `audit` alone is not enough. */
 export const USER_SERVICE = {
   namespace: USERS_NAMESPACE,
   scope: 'audit',
@@ -33,7 +33,7 @@ export interface ClientCaller {
   /** If set, the token counts only over a connection with a certificate for this name. */
   certificateName: string | null;
   rateLimit: number | null;
-  /** A cipher service without budgets leaves it out. */
+  /** Missing if the cipher service is of a release without read budgets. */
   readsPerHour?: number | null;
 }
 
@@ -54,7 +54,7 @@ export function describeCaller(caller: Caller): string {
   return caller.kind === 'user' ? describeUser(caller) : `client:${caller.name}`;
 }
 
-/** Where both names do not fit into an actor, the admin's is the one to keep whole. */
+/** If both names do not fit into an actor, the user's is shortened and the admin's kept whole. */
 export function describeUser(user: Pick<UserCaller, 'name' | 'passwordSetBy'>): string {
   if (!user.passwordSetBy) return `user:${user.name}`;
   const setBy = ` (password set by user:${user.passwordSetBy})`;

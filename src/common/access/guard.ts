@@ -1,9 +1,11 @@
 import { Injectable } from '@nestjs/common';
 import type { FastifyInstance, FastifyRequest, onRequestHookHandler } from 'fastify';
+import { X509Certificate } from 'node:crypto';
+import type { Socket } from 'node:net';
+import { TLSSocket } from 'node:tls';
 import { type ErrorCode, Problem } from '../base/errors';
 import { Settings } from '../config/settings';
 import type { Caller, ClientCaller } from './caller';
-import { hasCertificateFor } from './certificate';
 import type { Operation } from './operations';
 import { describePermission, isPermitted, type Permission } from './permission';
 import { RateLimiter } from './rate-limiter';
@@ -16,7 +18,7 @@ type RecordRefusal = (request: FastifyRequest, problem: Problem) => Promise<void
 // Recording these would let strangers fill the database, or add load when there is too much.
 const UNRECORDED: ErrorCode[] = ['unauthenticated', 'rate_limited', 'unavailable'];
 
-/** Decides who is calling and whether they may. Modules tell it how to know their callers. */
+/** Authenticates and authorizes each request. Modules register how to identify their callers. */
 @Injectable()
 export class Guard {
   readonly routes: { name: string; permission?: Permission }[] = [];
@@ -78,4 +80,19 @@ export class Guard {
         retryAfterSeconds: 1,
       });
   }
+}
+
+const verified = new WeakMap<Socket, Set<string>>();
+
+/** Whether the peer showed a certificate from the client CA with this common or DNS name. */
+function hasCertificateFor(socket: Socket, name: string): boolean {
+  const names = verified.get(socket) ?? new Set();
+  if (names.has(name)) return true;
+  if (!(socket instanceof TLSSocket) || !socket.authorized) return false;
+  // A resumed session reports "authorized" even if it never showed a certificate.
+  const { raw } = (socket.getPeerCertificate() as { raw?: Buffer } | null) ?? {};
+  if (!raw || !new X509Certificate(raw).checkHost(name, { subject: 'always', wildcards: false }))
+    return false;
+  verified.set(socket, names.add(name));
+  return true;
 }

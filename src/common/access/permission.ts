@@ -10,7 +10,7 @@ export interface Permission {
   open?: true;
   /** Admits API clients with this scope. */
   scope?: Scope | 'any';
-  /** A second scope that does as well. */
+  /** Another scope that is accepted in its place. */
   orScope?: Scope;
   /** Admits only clients that have all of these too. */
   allScopes?: readonly Scope[];

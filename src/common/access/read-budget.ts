@@ -31,7 +31,7 @@ export interface Grant {
 type DrawFromLedger = (draw: Draw) => Promise<Grant>;
 
 /** What this process holds of one budget. */
-interface Share extends Omit<Draw, 'reads'> {
+interface Allocation extends Omit<Draw, 'reads'> {
   endsAt: number;
   left: number;
   refusedAt: number;
@@ -39,15 +39,15 @@ interface Share extends Omit<Draw, 'reads'> {
 }
 
 /** How long a refusal is repeated without asking the ledger again. */
-const REFUSAL_HOLDS_MS = 2 * SECOND;
+const REFUSAL_CACHE_MS = 2 * SECOND;
 
 /**
- * Spends reads that the shared ledger has granted in advance. They are booked before they are
- * used, so neither more processes nor a crash can stretch a budget.
+ * Spends reads that the shared ledger has granted in advance. They are counted before they are
+ * used, so neither more processes nor a crash lets a caller exceed a budget.
  */
 @Injectable()
 export class ReadBudget implements OnModuleDestroy {
-  private readonly shares = new Map<string, Share>();
+  private readonly allocations = new Map<string, Allocation>();
   private readonly draws = new Map<string, Promise<unknown>>();
   private readonly refusals: Counter;
 
@@ -67,11 +67,11 @@ export class ReadBudget implements OnModuleDestroy {
     const { holder, readsPerHour } = budget;
     if (reads === 0) return;
     while (this.draws.has(holder)) await this.draws.get(holder);
-    const share = this.shares.get(holder);
-    if (share?.readsPerHour === readsPerHour && Date.now() < share.endsAt) {
-      if (reads <= share.unused) return void (share.unused -= reads);
-      if (reads > share.left && performance.now() - share.refusedAt < REFUSAL_HOLDS_MS)
-        throw this.refusal(share, reads);
+    const allocation = this.allocations.get(holder);
+    if (allocation?.readsPerHour === readsPerHour && Date.now() < allocation.endsAt) {
+      if (reads <= allocation.unused) return void (allocation.unused -= reads);
+      if (reads > allocation.left && performance.now() - allocation.refusedAt < REFUSAL_CACHE_MS)
+        throw this.refusal(allocation, reads);
     }
     const draw = this.draw(budget, reads, ledger).finally(() => this.draws.delete(holder));
     this.draws.set(holder, draw);
@@ -81,7 +81,7 @@ export class ReadBudget implements OnModuleDestroy {
 
   /** Hands back what is unused, so that a restart costs the holders nothing. */
   async onModuleDestroy(): Promise<void> {
-    const held = [...this.shares.values()].filter(({ unused }) => unused > 0);
+    const held = [...this.allocations.values()].filter(({ unused }) => unused > 0);
     await Promise.allSettled(
       held.map(({ holder, readsPerHour, ledger }) =>
         this.draw({ holder, readsPerHour }, 0, ledger),
@@ -89,18 +89,18 @@ export class ReadBudget implements OnModuleDestroy {
     );
   }
 
-  /** Returns the new share if the ledger refused. */
+  /** Returns the new allocation if the ledger refused. */
   private async draw(
     budget: Budget,
     reads: number,
     ledger: DrawFromLedger,
-  ): Promise<Share | undefined> {
-    const { unused = 0, hourStartedAt = 0 } = this.shares.get(budget.holder) ?? {};
+  ): Promise<Allocation | undefined> {
+    const { unused = 0, hourStartedAt = 0 } = this.allocations.get(budget.holder) ?? {};
     // Forgotten first: if the answer is lost, the same reads must not be handed back twice.
-    this.shares.delete(budget.holder);
+    this.allocations.delete(budget.holder);
     const grant = await ledger({ ...budget, reads, unused, hourStartedAt });
     const isRefused = grant.granted < reads;
-    const share = {
+    const allocation = {
       ...budget,
       ledger,
       unused: isRefused ? 0 : grant.granted - reads,
@@ -109,16 +109,16 @@ export class ReadBudget implements OnModuleDestroy {
       left: grant.left,
       refusedAt: isRefused ? performance.now() : -Infinity,
     };
-    this.shares.set(budget.holder, share);
+    this.allocations.set(budget.holder, allocation);
     if (grant.isFirstRefusal)
       this.logger.warn(
         { caller: budget.holder, readsPerHour: budget.readsPerHour },
         'a read budget is spent',
       );
-    return isRefused ? share : undefined;
+    return isRefused ? allocation : undefined;
   }
 
-  private refusal({ readsPerHour, left, endsAt }: Share, reads: number): Problem {
+  private refusal({ readsPerHour, left, endsAt }: Allocation, reads: number): Problem {
     this.refusals.inc();
     return new Problem(
       'rate_limited',

@@ -1,4 +1,5 @@
-// Texts in the user service's requests that the cipher service acts on. Released ones send them too.
+// Texts in the user service's requests that the cipher service acts on. Earlier releases send
+// them too, so they must never change.
 
 /** The reason for shredding a value that lives on under a new key, as opposed to an erasure. */
 export const REPLACED = 'replaced by a newer value';

@@ -1,4 +1,4 @@
-/** How a long job tells whoever is watching. */
+/** How a long job reports its progress. */
 export interface Progress {
   expect(more: number): void;
   advance(done: number): void;

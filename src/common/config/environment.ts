@@ -1,9 +1,11 @@
 import { OperatorError } from '../base/errors';
 import { parseWholeNumber } from '../base/text';
 import { readDotEnv, readSecretFile } from '../files/setting-file';
-import { withoutServiceLinks } from './service-links';
 
 type Variables = Record<string, string | undefined>;
+
+const SERVICE_ADDRESS = /^(tcp|udp|sctp):\/\//;
+const ABOUT_A_SERVICE = /_(SERVICE_(HOST|PORT(_\w+)?)|PORT_\d+_(TCP|UDP|SCTP)(_[A-Z]+)?)$/;
 
 /** Typed access to variables. Messages name the variable, never its value, which may be secret. */
 export class Environment {
@@ -52,4 +54,11 @@ export class Environment {
       (name) => name.startsWith('FIELDKEY_') && !this.known.has(name),
     );
   }
+}
+
+/** Kubernetes gives each pod variables such as FIELDKEY_PORT=tcp://… for a Service of that name. */
+function withoutServiceLinks(variables: NodeJS.ProcessEnv): NodeJS.ProcessEnv {
+  const isLink = (name: string, value = '') =>
+    ABOUT_A_SERVICE.test(name) || (name.endsWith('_PORT') && SERVICE_ADDRESS.test(value));
+  return Object.fromEntries(Object.entries(variables).filter((entry) => !isLink(...entry)));
 }

@@ -9,7 +9,7 @@ const MAX_BACKLOG = 16 * MIB;
 const EAGER_BACKLOG = 3 * KIB;
 const DELAY_MS = 100;
 const BUSY_RETRY_MS = 10;
-const EXIT_PATIENCE_MS = 2 * SECOND;
+const EXIT_TIMEOUT_MS = 2 * SECOND;
 const NEWLINE = 0x0a;
 
 interface StandardStream {
@@ -42,9 +42,9 @@ export class LogOutput {
     private readonly stream: StandardStream,
     private readonly isImmediate: boolean,
   ) {
-    // A pipe takes only so much whole, and workers' lines must not mix.
+    // A pipe writes only 4 KiB atomically, and workers' lines must not mix.
     this.blockBytes = cluster.isWorker && !fstatSync(stream.fd).isFile() ? 4 * KIB : 64 * KIB;
-    process.once('exit', () => this.flush(EXIT_PATIENCE_MS));
+    process.once('exit', () => this.flush(EXIT_TIMEOUT_MS));
   }
 
   write(text: string): void {
@@ -84,8 +84,8 @@ export class LogOutput {
     });
   }
 
-  private flush(patienceMs: number): void {
-    const deadline = performance.now() + patienceMs;
+  private flush(timeoutMs: number): void {
+    const deadline = performance.now() + timeoutMs;
     while (this.loadBlock()) {
       try {
         this.advance(writeSync(this.descriptor(), this.rest));

@@ -8,11 +8,11 @@ export interface Size {
 
 interface Batching {
   batchLimit: Size;
-  /** With this many items waiting, a batch starts without even letting the event loop turn. */
+  /** With this many items waiting, a batch starts at once, without yielding to the event loop. */
   eagerItems?: number;
 }
 
-/** Early and small, so that the database works on one batch while we prepare the next. */
+/** Small batches that start early, so that the database works on one while we prepare the next. */
 export const PIPELINED: Batching = { batchLimit: { items: 400, bytes: 2 * MIB }, eagerItems: 24 };
 
 interface BatcherOptions<Job, Result> extends Batching {
@@ -29,7 +29,7 @@ interface Waiter<Job, Result> {
   reject(error: unknown): void;
 }
 
-/** Runs one batch at a time; each takes along the jobs that arrived during the one before. */
+/** Runs one batch at a time; each holds the jobs that arrived during the one before. */
 export class Batcher<Job, Result> {
   private readonly waiting: Waiter<Job, Result>[] = [];
   private readonly queued: Size = { items: 0, bytes: 0 };
@@ -68,11 +68,11 @@ export class Batcher<Job, Result> {
       const batch = this.take(this.nextBatchLength());
       try {
         const results = await this.options.run(batch.map(({ job }) => job));
-        // Callers' work would hold up the next batch, which the database can be busy with meanwhile.
+        // Under load, send the next batch first, so that the database works while callers resume.
         if (this.isWorthStarting) setImmediate(answer, batch, results);
         else answer(batch, results);
       } catch (error) {
-        // Those behind would only wait out the same outage, one deadline after another.
+        // Queued jobs fail too, or each batch would wait for its own timeout in the same outage.
         for (const waiter of [...batch, ...this.take(this.waiting.length)]) waiter.reject(error);
       }
     }

@@ -9,13 +9,13 @@ interface ThreadOptions {
   script: string;
   data?: unknown;
   youngHeapMib: number;
-  /** What those who wait are told when it ends. `code` is that of the error that ended it. */
+  /** The error for pending requests when it ends. `code` is that of the error that ended it. */
   failure: (code: string | undefined) => Error;
 }
 
 /**
- * Our end of the line to a thread that replies to each message in turn, and ends on `'close'`.
- * The first message starts it, and so does the next one after it has died.
+ * Sends requests to a worker thread that replies to each in order, and ends on `'close'`.
+ * The first request starts it, and so does the next one after it has died.
  */
 export class WorkerChannel<Message, Reply> {
   private readonly waiting: { resolve(reply: Reply): void; reject(error: Error): void }[] = [];

@@ -18,8 +18,8 @@ const SURNAMES: Record<string, string> = {
 
 const MAX_WORDS = 2000;
 const MAX_SUGGESTIONS = 4;
-/** The detector learnt from prose, so on names it is believed only with this many, and this lead. */
-const SURE = { words: 10, lead: 2.5, confidence: 0.03 };
+/** The detector was trained on prose, so on names it is trusted only above these thresholds. */
+const DETECTOR_MINIMUM = { words: 10, lead: 2.5, confidence: 0.03 };
 
 /** The encoding of lines that are not UTF-8 if the evidence is clear, and else the likely ones. */
 export function guessCodePage(lines: Buffer[]): Encoding | string[] {
@@ -32,10 +32,20 @@ export function guessCodePage(lines: Buffer[]): Encoding | string[] {
   const { likely: alternatives, possible } = alternativesToWindows1252(words, lines);
   if (isWestern && !isChinese && alternatives.length === 0)
     return { name: WESTERN, alternatives: possible };
-  const isOutdone = named.some((encoding) => encoding !== CHINESE && encoding === best?.encoding);
-  if (isChinese && !isWestern && !isOutdone) return { name: CHINESE };
-  const needed = Math.max(SURE.confidence, SURE.lead * (second?.confidence ?? 0));
-  if (best && best.encoding !== WESTERN && best.confidence >= needed && words.length >= SURE.words)
+  const prefersAnother = named.some(
+    (encoding) => encoding !== CHINESE && encoding === best?.encoding,
+  );
+  if (isChinese && !isWestern && !prefersAnother) return { name: CHINESE };
+  const needed = Math.max(
+    DETECTOR_MINIMUM.confidence,
+    DETECTOR_MINIMUM.lead * (second?.confidence ?? 0),
+  );
+  if (
+    best &&
+    best.encoding !== WESTERN &&
+    best.confidence >= needed &&
+    words.length >= DETECTOR_MINIMUM.words
+  )
     return { name: best.encoding };
   const legible = ranked.map(({ encoding }) => encoding);
   const likely = new Set([

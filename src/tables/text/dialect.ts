@@ -12,11 +12,11 @@ export interface Dialect {
   format: 'csv' | 'mysql' | 'psql' | 'raw';
   /** The file shows that it writes NULL for a missing value. */
   writesNull?: boolean;
-  /** What was taken for a spreadsheet's without proof. */
+  /** Set if the file is read as a spreadsheet's on weak evidence. */
   warning?: string;
 }
 
-type Sign =
+type Clue =
   /** Only a database writes these. */
   | 'null-word'
   | 'null-escape'
@@ -29,7 +29,7 @@ type Sign =
   | 'likely-quotes'
   /** The same for a comma alone, which only Excel quotes, in a file that Excel did not save. */
   | 'comma-quotes'
-  /** Either writes these, and means something else by them. */
+  /** Both write these, with different meanings. */
   | 'escape'
   | 'quotes'
   | 'null-name'
@@ -55,14 +55,14 @@ export async function detectDialect<Name extends string>(
   header: Header<Name> & Delimiting,
   columns: Columns<Name>,
 ): Promise<Dialect> {
-  const signs = await gatherSigns(file, header, columns);
-  const firstOf = (...wanted: Sign[]) => wanted.find((sign) => signs.has(sign));
-  const spansCells = signs.has('open-quote') && signs.has('ragged-line');
-  if (spansCells) signs.delete('open-quote');
-  const psqlEscape = signs.get('psql-escape');
+  const clues = await gatherClues(file, header, columns);
+  const firstOf = (...wanted: Clue[]) => wanted.find((clue) => clues.has(clue));
+  const spansCells = clues.has('open-quote') && clues.has('ragged-line');
+  if (spansCells) clues.delete('open-quote');
+  const psqlEscape = clues.get('psql-escape');
   if (psqlEscape) {
-    const sign = signs.has('null-word') && !signs.has('null-escape') ? 'bare-backslash' : 'escape';
-    if (!signs.has(sign)) signs.set(sign, psqlEscape);
+    const clue = clues.has('null-word') && !clues.has('null-escape') ? 'bare-backslash' : 'escape';
+    if (!clues.has(clue)) clues.set(clue, psqlEscape);
   }
   const isTabbed = header.delimiter === '\t' && !header.isPadded && !header.isQuoted;
   const isDump = firstOf(
@@ -72,42 +72,42 @@ export async function detectDialect<Name extends string>(
     'bare-return',
     'open-quote',
   );
-  let doubt, guess;
-  if (!isTabbed) doubt = firstOf('null-escape') && firstOf('escape');
-  else if (signs.has('bare-backslash')) doubt = isDump && firstOf('escape', 'open-quote');
+  let ambiguity, guess;
+  if (!isTabbed) ambiguity = firstOf('null-escape') && firstOf('escape');
+  else if (clues.has('bare-backslash')) ambiguity = isDump && firstOf('escape', 'open-quote');
   // A dump with a leading quote and a cut-off line looks the same.
-  else if (spansCells) doubt = firstOf('escape', 'null-name');
-  else if (signs.has('needed-quotes')) doubt = isDump && firstOf('needed-quotes');
-  else if (signs.has('likely-quotes'))
-    [guess, doubt] = [firstOf('likely-quotes'), firstOf(isDump ? 'likely-quotes' : 'quotes')];
-  else if (signs.has('comma-quotes')) doubt = firstOf('comma-quotes');
-  else if (isDump) return { format: signs.has('null-escape') ? 'psql' : 'mysql' };
-  else if (signs.has('mixed-ends'))
-    [guess, doubt] = [firstOf('final-return'), firstOf('escape', 'quotes', 'null-name')];
-  else doubt = firstOf('escape', 'quotes', 'null-name', 'final-return');
-  if (doubt) throw ambiguous(file.path, doubt, signs.get(doubt));
-  const dialect: Dialect = { format: 'csv', writesNull: signs.has('null-word') };
+  else if (spansCells) ambiguity = firstOf('escape', 'null-name');
+  else if (clues.has('needed-quotes')) ambiguity = isDump && firstOf('needed-quotes');
+  else if (clues.has('likely-quotes'))
+    [guess, ambiguity] = [firstOf('likely-quotes'), firstOf(isDump ? 'likely-quotes' : 'quotes')];
+  else if (clues.has('comma-quotes')) ambiguity = firstOf('comma-quotes');
+  else if (isDump) return { format: clues.has('null-escape') ? 'psql' : 'mysql' };
+  else if (clues.has('mixed-ends'))
+    [guess, ambiguity] = [firstOf('final-return'), firstOf('escape', 'quotes', 'null-name')];
+  else ambiguity = firstOf('escape', 'quotes', 'null-name', 'final-return');
+  if (ambiguity) throw ambiguous(file.path, ambiguity, clues.get(ambiguity));
+  const dialect: Dialect = { format: 'csv', writesNull: clues.has('null-word') };
   if (!guess) return dialect;
-  const [line, what] = [signs.get(guess), guess === 'final-return' ? 'the CR' : 'the quotes'];
+  const [line, what] = [clues.get(guess), guess === 'final-return' ? 'the CR' : 'the quotes'];
   return {
     ...dialect,
     warning: `dropping ${what} on line ${line} as a spreadsheet's; a database's output needs --format`,
   };
 }
 
-/** The first line on which each sign shows. */
-async function gatherSigns<Name extends string>(
+/** The first line on which each clue shows. */
+async function gatherClues<Name extends string>(
   file: TextFile,
   header: Header<Name> & Delimiting,
   columns: Columns<Name>,
-): Promise<Map<Sign, number>> {
-  const signs = new Map<Sign, number>();
+): Promise<Map<Clue, number>> {
+  const clues = new Map<Clue, number>();
   const nameAt = new Map(Array.from(header.positions, ([name, at]) => [at, name]));
   const isTabbed = header.delimiter === '\t';
   const head = await readHead(file.path);
   const mayBeExcel = head.includes('\r') || unicodeFormOf(head) !== undefined;
   let line = header.line;
-  const note = (sign?: Sign) => sign && !signs.has(sign) && signs.set(sign, line);
+  const note = (clue?: Clue) => clue && !clues.has(clue) && clues.set(clue, line);
   for await (const lines of file.linesAfter(header.line, NO_PROGRESS, unquotedLineEnd(header)))
     for (const whole of lines) {
       line += 1;
@@ -115,25 +115,25 @@ async function gatherSigns<Name extends string>(
       if (text.trim() === '' || text === '\\.' || !(isTabbed || /\\|NULL/.test(text))) continue;
       const cells = splitOutsideQuotes(text, header.delimiter);
       if (header.mayEndInReturn && text !== whole)
-        note(signs.has('final-return') ? 'mixed-ends' : 'final-return');
+        note(clues.has('final-return') ? 'mixed-ends' : 'final-return');
       if (cells.length !== header.cells.length) note('ragged-line');
       else if (/(^|\t)(?!")[^\t\r]*\r+[^\r]/.test(text)) note('bare-return');
       if (cells.every((cell) => /^".*"$|^\d*$/.test(cell))) note('needed-quotes');
-      cells.forEach((cell, at) => note(signOf(cell, nameAt.get(at), columns, mayBeExcel)));
+      cells.forEach((cell, at) => note(clueIn(cell, nameAt.get(at), columns, mayBeExcel)));
     }
-  return signs;
+  return clues;
 }
 
 function splitOutsideQuotes(text: string, delimiter: string): string[] {
   return (delimiter === '\t' ? text : text.replace(/"[^"]*"/g, '""')).split(delimiter);
 }
 
-function signOf<Name extends string>(
+function clueIn<Name extends string>(
   cell: string,
   name: Name | undefined,
   { freeText, secrets, mayReadNull }: Columns<Name>,
   mayBeExcel: boolean,
-): Sign | undefined {
+): Clue | undefined {
   const isSecret = name && secrets?.includes(name);
   if (cell === '\\N') return 'null-escape';
   if (cell === 'NULL') return name && mayReadNull?.includes(name) ? 'null-name' : 'null-word';
@@ -156,14 +156,14 @@ function signOf<Name extends string>(
   return /\\[bfrv]/.test(cell.replaceAll('\\\\', '')) ? 'psql-escape' : 'escape';
 }
 
-function ambiguous(path: string, doubt: Sign, line = 0): OperatorError {
+function ambiguous(path: string, ambiguity: Clue, line = 0): OperatorError {
   const what = {
     escape: 'a backslash that may start an escape',
     'final-return': 'a CR that may end the line or its last value',
     'null-name': 'a NULL that may be a name or a missing value',
   };
   return new OperatorError(
-    `the format of ${path} is ambiguous, as line ${line} has ${what[doubt as keyof typeof what] ?? 'a quote that may be part of its value'}; ` +
+    `the format of ${path} is ambiguous, as line ${line} has ${what[ambiguity as keyof typeof what] ?? 'a quote that may be part of its value'}; ` +
       'add --format mysql if it is from mysql --batch, --format psql if from \\copy, --format csv if from a spreadsheet, or --format raw to take every character as it is',
   );
 }

@@ -36,7 +36,7 @@ async function guess(path: string): Promise<Encoding> {
       const bytes = Buffer.from(line === OVERLONG ? '' : line, 'latin1');
       if (isAscii(bytes)) continue;
       isAllUtf8 &&= isUtf8(bytes);
-      isSurelyUtf8 ||= isAllUtf8 && isHardlyGbk(bytes.toString());
+      isSurelyUtf8 ||= isAllUtf8 && isUnlikelyToBeGbk(bytes.toString());
       if (sample.length < SAMPLE_LINES) sample.push(bytes);
     }
   if (isAllUtf8) {
@@ -54,7 +54,7 @@ async function guess(path: string): Promise<Encoding> {
 }
 
 /** Common GBK characters pass for UTF-8 only as two bytes, of which the second is 0xA1 or more. */
-function isHardlyGbk(line: string): boolean {
+function isUnlikelyToBeGbk(line: string): boolean {
   if (/[A-Za-z][À-ɏ]|[À-ɏ][A-Za-z]/.test(line)) return true;
   return Array.from(line, (character) => Buffer.from(character)).some(
     ({ length, 1: second = 0xff }) => length > 2 || second < 0xa1,

@@ -37,21 +37,24 @@ export async function detectFormulas<Name extends string>(
   if (secrets.length === 0 || !(await mentionsFormula(file))) return found;
   const usages = await gatherUsages(rows, [...secrets, ...others]);
   const formulasIn = (name: Name) => (usages.get(name)?.formulas ?? 0) > 0;
-  const [isHabit, isRule] = [others.some(formulasIn), others.every(formulasIn)];
+  const [anyOtherHasFormulas, allOthersHaveFormulas] = [
+    others.some(formulasIn),
+    others.every(formulasIn),
+  ];
   for (const name of secrets) {
     const usage = usages.get(name);
     if (!usage?.formulas) continue;
     const { line, formulas, numbers, fragile, hasBare } = usage;
-    const isWholeColumn = !hasBare && (formulas > 1 || isRule);
-    const areNumbers = numbers === formulas && (isHabit || fragile > 0 || formulas > 1);
-    const isKept = hasBare && numbers === 0 && !isHabit;
+    const isWholeColumn = !hasBare && (formulas > 1 || allOthersHaveFormulas);
+    const areNumbers = numbers === formulas && (anyOtherHasFormulas || fragile > 0 || formulas > 1);
+    const isKept = hasBare && numbers === 0 && !anyOtherHasFormulas;
     const subject = `the ${name} on line ${line} is written like a formula of Excel`;
     if (!isWholeColumn && !areNumbers && !isKept)
       throw new OperatorError(
         `${subject}; add --formulas unwrap if it is what stands within ="…", or --formulas keep if it is all of that`,
       );
     if (isKept) found.kept.push(name);
-    if (!isHabit)
+    if (!anyOtherHasFormulas)
       found.warnings.push(
         `${subject}, and is ${isKept ? 'kept; if that is wrong, add --formulas unwrap' : 'unwrapped; if that is wrong, add --formulas keep'}`,
       );

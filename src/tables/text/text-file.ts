@@ -13,7 +13,7 @@ export interface Encoding {
 /** A file whose encoding is settled. */
 export class TextFile {
   readonly encoding: string;
-  private readonly doubt?: string;
+  private readonly encodingWarning?: string;
 
   constructor(
     readonly path: string,
@@ -21,12 +21,14 @@ export class TextFile {
   ) {
     this.encoding = name;
     if (alternatives.length > 0)
-      this.doubt = `its accented letters could also be ${alternatives.join(' or ')}; if so, add --encoding`;
+      this.encodingWarning = `its accented letters could also be ${alternatives.join(' or ')}; if so, add --encoding`;
   }
 
   /** How the file is read, and then a line for each thing that had to be guessed. */
   describe(form: string, ...guesses: string[]): string {
-    return [this.encoding + form, this.doubt, ...guesses].filter(Boolean).join('.\nWarning: ');
+    return [this.encoding + form, this.encodingWarning, ...guesses]
+      .filter(Boolean)
+      .join('.\nWarning: ');
   }
 
   decode(bytes: Buffer): string {

@@ -4,11 +4,11 @@ import { isSpeltAs } from './spelling';
 
 export const WESTERN = 'windows-1252';
 
-const NEIGHBOURS = ['windows-1250', 'windows-1254', 'windows-1257'];
-/** Of the Mac and DOS, which have many letters where Windows has punctuation. */
-const FORERUNNERS = ['macintosh', 'cp850', 'cp852'];
+const WINDOWS_LATIN_PAGES = ['windows-1250', 'windows-1254', 'windows-1257'];
+/** These have many letters where Windows-1252 has punctuation. */
+const MAC_AND_DOS_PAGES = ['macintosh', 'cp850', 'cp852'];
 
-const WORDS_ASKED = 40;
+const MAX_WORDS_SCORED = 40;
 
 export interface Alternatives {
   /** The text is as believable in these as in Windows-1252, or more so. */
@@ -19,43 +19,43 @@ export interface Alternatives {
 
 export function alternativesToWindows1252(words: Buffer[], lines: Buffer[]): Alternatives {
   const alternatives: Alternatives = { likely: [], possible: [] };
-  for (const alternative of NEIGHBOURS) {
-    const standing = standingOf(alternative, words);
-    if (standing) alternatives[standing].push(alternative);
+  for (const alternative of WINDOWS_LATIN_PAGES) {
+    const likelihood = likelihoodOf(alternative, words);
+    if (likelihood) alternatives[likelihood].push(alternative);
   }
   const names = namesIn(lines);
-  for (const alternative of FORERUNNERS) {
-    const { forWestern, forAlternative } = tally(alternative, names);
+  for (const alternative of MAC_AND_DOS_PAGES) {
+    const { forWestern, forAlternative } = countSpellings(alternative, names);
     if (forAlternative > forWestern) alternatives.likely.push(alternative);
   }
   return alternatives;
 }
 
-function standingOf(alternative: string, words: Buffer[]): keyof Alternatives | undefined {
-  const { forWestern, forAlternative, open } = tally(alternative, words);
+function likelihoodOf(alternative: string, words: Buffer[]): keyof Alternatives | undefined {
+  const { forWestern, forAlternative, inBoth } = countSpellings(alternative, words);
   if (forWestern + forAlternative > 0)
     return forAlternative > forWestern / 10 ? 'likely' : undefined;
-  if (open.length === 0) return undefined;
+  if (inBoth.length === 0) return undefined;
   // Turkish reads as flawless Icelandic, and is far more common.
   if (alternative === 'windows-1254') return 'likely';
   // José reads alike in all of them, but is no Baltic name.
   if (words.some((word) => isSpeltAs(word, WESTERN) && !isSpeltAs(word, alternative)))
     return 'possible';
   const score = (encoding: string) =>
-    open.slice(0, WORDS_ASKED).reduce((sum, word) => sum + confidenceIn(encoding, word), 0);
+    inBoth.slice(0, MAX_WORDS_SCORED).reduce((sum, word) => sum + confidenceIn(encoding, word), 0);
   return score(alternative) >= score(WESTERN) ? 'likely' : 'possible';
 }
 
-/** Of the words that the two read differently: how many only one spells rightly, and which both. */
-function tally(alternative: string, words: Buffer[]) {
+/** Among the words that the two decode differently: those plausible in only one, and in both. */
+function countSpellings(alternative: string, words: Buffer[]) {
   const differing = words.filter((word) => read(word, alternative) !== read(word, WESTERN));
   const western = differing.filter((word) => isSpeltAs(word, WESTERN));
-  const open = western.filter((word) => isSpeltAs(word, alternative));
+  const inBoth = western.filter((word) => isSpeltAs(word, alternative));
   const inAlternative = differing.filter((word) => isSpeltAs(word, alternative)).length;
   return {
-    forWestern: western.length - open.length,
-    forAlternative: inAlternative - open.length,
-    open,
+    forWestern: western.length - inBoth.length,
+    forAlternative: inAlternative - inBoth.length,
+    inBoth,
   };
 }
 

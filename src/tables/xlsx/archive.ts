@@ -5,7 +5,7 @@ import { OperatorError } from '../../common/base/errors';
 import { MIB } from '../../common/base/limits';
 import { NO_PROGRESS } from '../source';
 
-/** Sheets pack to a tenth or so; a file made to fill the machine, to a thousandth. */
+/** Real sheets compress about 10 to 1, and a zip bomb about 1,000 to 1. */
 const MAX_RATIO = 200;
 const ALWAYS_ALLOWED_BYTES = 16 * MIB;
 const MAX_PART_BYTES = 2048 * MIB;
@@ -43,7 +43,7 @@ export class Archive {
   }
 
   /** Differs between two versions of a file. */
-  get sums(): string {
+  get checksums(): string {
     return Array.from(this.entries.values(), (entry) => entry.crc32).join();
   }
 

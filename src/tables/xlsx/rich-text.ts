@@ -1,14 +1,14 @@
 import { MAX_ROW_LENGTH, OVERLONG } from '../lines';
 
-/** Gathers one string from its runs, without the reading aids that Japanese Excel adds. */
+/** Gathers one string from its runs, without the phonetic guides that Japanese Excel adds. */
 export class RichText {
   private gathered = '';
   private isInText = false;
-  private isInReadingAid = false;
+  private isInPhoneticGuide = false;
 
   open(name: string): void {
-    if (name === 'rPh') this.isInReadingAid = true;
-    this.isInText = (name === 't' || name === 'v') && !this.isInReadingAid;
+    if (name === 'rPh') this.isInPhoneticGuide = true;
+    this.isInText = (name === 't' || name === 'v') && !this.isInPhoneticGuide;
   }
 
   text(text: string): void {
@@ -16,7 +16,7 @@ export class RichText {
   }
 
   close(name: string): void {
-    if (name === 'rPh') this.isInReadingAid = false;
+    if (name === 'rPh') this.isInPhoneticGuide = false;
     this.isInText = false;
   }
 

@@ -10,8 +10,8 @@ const PAGE_STRINGS = 64;
 const NO_AAD = Buffer.alloc(0);
 
 /**
- * The texts that a workbook's cells name by number. A million rows of them would not leave memory
- * flat, so they spill to a nameless file, under a key that ends with this process.
+ * The texts that a workbook's cells refer to by index. They may not fit in memory, so they go to
+ * an unnamed temporary file, encrypted under a key that only this process has.
  */
 export class SharedStrings {
   private readonly key = randomBytes(KEY_BYTES);
@@ -39,7 +39,7 @@ export class SharedStrings {
     if (this.part !== undefined) await this.archive.check(this.part);
   }
 
-  /** Excel lists the texts in the order of their first use, so a sheet need not wait for all. */
+  /** Excel lists the texts in the request of their first use, so a sheet need not wait for all. */
   async readUpTo(index: number): Promise<void> {
     while (index >= this.storedPages * PAGE_STRINGS && !(await this.steps.next()).done);
   }

@@ -1,14 +1,14 @@
 import { parentPort, workerData } from 'node:worker_threads';
 import { errorCodeOf, OperatorError } from '../../common/base/errors';
 import { NO_PROGRESS } from '../source';
-import { readSheetOfFile, type SheetPlace, type SheetRow } from './sheet';
+import { readSheetOfFile, type SheetLocation, type SheetRow } from './sheet';
 
 export type Reply =
   { rows: SheetRow[]; bytes: number } | 'end' | { refusal: string } | { code: string };
 
-const place = workerData as SheetPlace;
+const location = workerData as SheetLocation;
 let bytes = 0;
-const chunks = readSheetOfFile(place, { ...NO_PROGRESS, advance: (more) => (bytes += more) });
+const chunks = readSheetOfFile(location, { ...NO_PROGRESS, advance: (more) => (bytes += more) });
 
 async function readChunk(): Promise<Reply> {
   try {
@@ -22,13 +22,13 @@ async function readChunk(): Promise<Reply> {
   }
 }
 
-async function carryOut(order: 'next' | 'close'): Promise<void> {
-  if (order === 'next') return parentPort?.postMessage(await readChunk());
+async function handle(request: 'next' | 'close'): Promise<void> {
+  if (request === 'next') return parentPort?.postMessage(await readChunk());
   await chunks.return();
   parentPort?.close();
 }
 
 let turn = Promise.resolve();
-parentPort?.on('message', (order: 'next' | 'close') => {
-  turn = turn.then(() => carryOut(order));
+parentPort?.on('message', (request: 'next' | 'close') => {
+  turn = turn.then(() => handle(request));
 });

@@ -9,9 +9,9 @@ import { RichText } from './rich-text';
 import type { SharedStrings } from './shared-strings';
 
 /** All that another thread needs to find a sheet. */
-export interface SheetPlace {
+export interface SheetLocation {
   path: string;
-  sums: string;
+  checksums: string;
   part: string;
 }
 
@@ -31,12 +31,12 @@ const MAX_COLUMNS = 16_384;
 const NO_SUCH_TEXT = { fault: 'names a text that the workbook lacks' };
 
 export async function* readSheetOfFile(
-  { path, sums, part }: SheetPlace,
+  { path, checksums, part }: SheetLocation,
   progress: Progress,
 ): AsyncGenerator<SheetRow[], void> {
   const book = await openBook(path);
   try {
-    if (book.archive.sums !== sums)
+    if (book.archive.checksums !== checksums)
       throw new OperatorError(`${path} changed while it was read; run this again`);
     yield* readSheet(book, part, progress);
   } finally {

@@ -1,5 +1,7 @@
 import { OperatorError } from '../../common/base/errors';
 import { MIB } from '../../common/base/limits';
+import type { Progress } from '../../common/base/progress';
+import { WorkerChannel } from '../../common/scheduling/worker-channel';
 import {
   type Columns,
   findHeader,
@@ -13,17 +15,19 @@ import {
 import { OVERLONG } from '../lines';
 import { type Cell, firstOf, type Layout, type Source, type SourceRow, TOO_LONG } from '../source';
 import { type Book, openBook, type Sheet } from './book';
-import { readSheet, readSheetOfFile, type SheetRow } from './sheet';
-import { readSheetOnThread } from './threaded-sheet';
+import { readSheet, readSheetOfFile, type SheetLocation, type SheetRow } from './sheet';
+import type { Reply } from './sheet-thread';
 
 const WORTH_A_THREAD_BYTES = MIB;
+/** Enough that the next batch of an import need not wait. */
+const CHUNKS_AHEAD = 8;
 
 export async function openWorkbook<Name extends string>(
   path: string,
   columns: Columns<Name>,
   layout: Layout,
 ): Promise<Source<Name>> {
-  const { sheet, header, bytes, sums } = await inspect(path, columns, layout);
+  const { sheet, header, bytes, checksums } = await inspect(path, columns, layout);
   const read = bytes < WORTH_A_THREAD_BYTES ? readSheetOfFile : readSheetOnThread;
 
   function toRows({ line, cells }: SheetRow): SourceRow<Name>[] {
@@ -40,7 +44,7 @@ export async function openWorkbook<Name extends string>(
     has: (name) => header.positions.has(name),
     async *rows(progress) {
       progress.expect(bytes);
-      for await (const rows of read({ path, sums, part: sheet.part }, progress))
+      for await (const rows of read({ path, checksums, part: sheet.part }, progress))
         yield rows.flatMap(toRows);
     },
   };
@@ -53,7 +57,11 @@ async function inspect<Name extends string>(path: string, columns: Columns<Name>
     await book.strings.check();
     const chosen = await chooseSheet(book, named(book.sheets, layout.sheet), columns, layout);
     await book.archive.check(chosen.sheet.part);
-    return { ...chosen, bytes: book.archive.sizeOf(chosen.sheet.part), sums: book.archive.sums };
+    return {
+      ...chosen,
+      bytes: book.archive.sizeOf(chosen.sheet.part),
+      checksums: book.archive.checksums,
+    };
   } finally {
     await book.strings.close();
   }
@@ -102,4 +110,36 @@ async function chooseSheet<Name extends string>(
 
 function namesOf(sheets: Sheet[]): string {
   return sheets.map(({ name }) => JSON.stringify(name)).join(', ');
+}
+
+/** Parses a large sheet's XML on another thread. */
+async function* readSheetOnThread(
+  location: SheetLocation,
+  progress: Progress,
+): AsyncGenerator<SheetRow[]> {
+  const failure = (code = 'its thread ended') =>
+    new OperatorError(`${location.path} could not be read to its end (${code})`);
+  const thread = new WorkerChannel<'next', Reply>({
+    script: 'tables/xlsx/sheet-thread',
+    data: location,
+    youngHeapMib: 4,
+    failure,
+  });
+  // A failure is thrown when its turn comes.
+  const ask = () => thread.request('next').catch((error: Error) => error);
+  const asked = Array.from({ length: CHUNKS_AHEAD }, ask);
+  let bytesRead = 0;
+  try {
+    for (let reply; (reply = await asked.shift()) && reply !== 'end';) {
+      if (reply instanceof Error) throw reply;
+      if ('refusal' in reply) throw new OperatorError(reply.refusal);
+      if ('code' in reply) throw failure(reply.code);
+      asked.push(ask());
+      progress.advance(reply.bytes - bytesRead);
+      bytesRead = reply.bytes;
+      yield reply.rows;
+    }
+  } finally {
+    await thread.close();
+  }
 }

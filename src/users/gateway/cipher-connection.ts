@@ -11,7 +11,7 @@ import { FieldkeyClient, isFieldkeyError } from '../../sdk/client';
 const NEEDED_SCOPES = USER_SERVICE.allScopes;
 const CURE = `make a token with "fieldkey client create NAME --namespace ${USERS_NAMESPACE} --scopes ${NEEDED_SCOPES.join(',')}"`;
 
-/** The line from a separate user service to its cipher service. */
+/** The connection from a separate user service to its cipher service. */
 @Injectable()
 export class CipherConnection implements OnApplicationShutdown {
   private client: FieldkeyClient;

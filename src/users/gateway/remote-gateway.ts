@@ -29,7 +29,7 @@ export class RemoteGateway implements CipherGateway {
     max: 1000,
     ttl: IDENTITY_TTL_MS,
     ignoreFetchAbort: true,
-    fetchMethod: (_hash, _stale, { context: token }) => this.askWhoHas(token),
+    fetchMethod: (_hash, _stale, { context: token }) => this.fetchClientOf(token),
   });
 
   constructor(
@@ -97,7 +97,7 @@ export class RemoteGateway implements CipherGateway {
     );
   }
 
-  private askWhoHas(token: string): Promise<ClientCaller | undefined> {
+  private fetchClientOf(token: string): Promise<ClientCaller | undefined> {
     return this.connection.call(async (client) => {
       try {
         const found = await client.request<IdentityWithConditions>('whoami?with=readsPerHour', {

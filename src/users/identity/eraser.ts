@@ -11,16 +11,16 @@ import { Account, SecretRow } from '../login/login.entities';
 import { noSuchUser } from '../login/user-id';
 import { IdentityRow, PendingShred } from './identity.entities';
 
-const DEBTS_PER_ROUND = 100;
+const SHREDS_PER_ROUND = 100;
 
-export function shredOfKeys(row: IdentityRow, { actor }: CallContext): PendingShred {
+export function pendingShredOf(row: IdentityRow, { actor }: CallContext): PendingShred {
   const cipherIds = [row.nameCipherId, row.idcardCipherId].join(',');
   return { id: randomUUID(), userId: row.userId, cipherIds, actor: actor ?? null };
 }
 
 /**
- * Rows go first and keys after, so no row is ever left without its keys. The debt is written in
- * the rows' own transaction, and so is paid even after a crash.
+ * Deletes rows first and shreds their keys after, so no row is ever left without its keys. The
+ * rows' transaction also writes a pending shred, so the keys are shredded even after a crash.
  */
 @Injectable()
 export class Eraser {
@@ -28,26 +28,27 @@ export class Eraser {
 
   constructor(
     private readonly database: UsersDatabase,
-    @InjectRepository(PendingShred, 'users') private readonly debts: Repository<PendingShred>,
+    @InjectRepository(PendingShred, 'users')
+    private readonly pendingShreds: Repository<PendingShred>,
     private readonly gateway: CipherGateway,
     private readonly logger: Logger,
   ) {}
 
   /** Resolves only once the keys are destroyed. A repeat finishes an interrupted call. */
   async erase(userId: string, { requestId, actor }: CallContext): Promise<void> {
-    const debt = await this.database.atomically(async (manager) => {
+    const pending = await this.database.atomically(async (manager) => {
       await manager.delete(IdentityRow, { userId });
       const { affected } = await manager.delete(Account, { id: userId });
       if (!affected) return manager.findOneBy(PendingShred, { id: userId });
-      const pending = { id: userId, userId, cipherIds: null, actor: actor ?? null };
-      await manager.insert(PendingShred, pending);
-      return pending;
+      const row = { id: userId, userId, cipherIds: null, actor: actor ?? null };
+      await manager.insert(PendingShred, row);
+      return row;
     });
-    if (!debt) throw noSuchUser();
-    await this.pay(debt, requestId);
+    if (!pending) throw noSuchUser();
+    await this.shred(pending, requestId);
   }
 
-  /** For a deletion that a restore may or may not have undone. Answers whether it had. */
+  /** Repeats a deletion that a restore may have undone. Returns whether the user was there. */
   async eraseIfThere(userId: string, context: CallContext): Promise<boolean> {
     try {
       await this.erase(userId, context);
@@ -58,33 +59,37 @@ export class Eraser {
     }
   }
 
-  /** The change that ran up the debt is committed, so a failure here must not report it lost. */
-  async payOrDefer(debt: PendingShred, { requestId }: CallContext): Promise<void> {
-    await this.pay(debt, requestId).catch((err: unknown) => {
+  /** The caller's change is committed already, so a failure here is logged, and not thrown. */
+  async shredOrDefer(pending: PendingShred, { requestId }: CallContext): Promise<void> {
+    await this.shred(pending, requestId).catch((err: unknown) => {
       this.logger.warn({ requestId, err }, 'unused keys are not shredded yet');
     });
   }
 
-  /** Stops at a failure, and next time goes on after it, so that no debt holds up the others. */
-  async payDebts(): Promise<void> {
+  /** Stops at a failure, and resumes after it next time, so that no row blocks the others. */
+  async shredAllPending(): Promise<void> {
     const where = { id: MoreThan(this.lastTried) };
-    const debts = await this.debts.find({ where, order: { id: 'ASC' }, take: DEBTS_PER_ROUND });
-    for (const debt of debts) {
-      this.lastTried = debt.id;
-      const isOwed = await this.database.onPrimary((manager) => isTrueDebt(manager, debt));
-      if (isOwed) await this.pay(debt, randomUUID());
+    const rows = await this.pendingShreds.find({
+      where,
+      order: { id: 'ASC' },
+      take: SHREDS_PER_ROUND,
+    });
+    for (const pending of rows) {
+      this.lastTried = pending.id;
+      const isDue = await this.database.onPrimary((manager) => isGenuine(manager, pending));
+      if (isDue) await this.shred(pending, randomUUID());
       else {
         this.logger.error(
-          { userId: debt.userId },
+          { userId: pending.userId },
           'dropped a pending shred of keys that are in use',
         );
-        await this.debts.delete({ id: debt.id });
+        await this.pendingShreds.delete({ id: pending.id });
       }
     }
-    if (debts.length < DEBTS_PER_ROUND) this.lastTried = '';
+    if (rows.length < SHREDS_PER_ROUND) this.lastTried = '';
   }
 
-  private async pay(
+  private async shred(
     { id, userId, cipherIds, actor }: PendingShred,
     requestId: string,
   ): Promise<void> {
@@ -99,13 +104,13 @@ export class Eraser {
         { ...context, reason: REPLACED },
       );
     }
-    await this.debts.delete({ id });
+    await this.pendingShreds.delete({ id });
     await this.database.scrub();
   }
 }
 
-/** A true debt is written with the change that frees its keys. Any other was put there by hand. */
-async function isTrueDebt(
+/** A genuine pending shred names keys that no row uses. Any other was inserted by hand. */
+async function isGenuine(
   manager: EntityManager,
   { userId, cipherIds }: PendingShred,
 ): Promise<boolean> {

@@ -70,7 +70,7 @@ export class IdentityCipher {
     return idcards.length > 0 ? this.gateway.blindIndex('idcard', idcards, context) : [];
   }
 
-  /** Whether the values open is the only test of a query password: no hash of it exists. */
+  /** No hash of a query password is stored, so the only way to check one is to decrypt with it. */
   async open(
     row: IdentityRow,
     queryPassword: string | undefined,
@@ -99,7 +99,7 @@ export class IdentityCipher {
     return rows.map((_, at) => ({ name: values[2 * at] ?? '', idcard: values[2 * at + 1] ?? '' }));
   }
 
-  /** Whichever spelling opens the record, a change seals it under the first, canonical one. */
+  /** Whichever Unicode form opens the record, a change seals it under the first, canonical one. */
   private async tryUnicodeForms(
     row: IdentityRow,
     queryPassword: string,
@@ -107,8 +107,8 @@ export class IdentityCipher {
     context: CallContext,
   ): Promise<OpenedIdentity | undefined> {
     let first: Protection | undefined;
-    for (const spelling of unicodeFormsOf(queryPassword)) {
-      const protection = await this.stretched(spelling, kdf);
+    for (const form of unicodeFormsOf(queryPassword)) {
+      const protection = await this.stretched(form, kdf);
       first ??= protection;
       try {
         return { ...(await this.decrypt(row, protection, context)), protection: first };
@@ -119,8 +119,8 @@ export class IdentityCipher {
     return undefined;
   }
 
-  private async stretched(spelling: string, kdf: string): Promise<Protection> {
-    return { kdf, secret: await this.queue.run(() => stretch(spelling, kdf)) };
+  private async stretched(form: string, kdf: string): Promise<Protection> {
+    return { kdf, secret: await this.queue.run(() => stretch(form, kdf)) };
   }
 
   private async decrypt(

@@ -69,7 +69,7 @@ export class IdentityReader {
     problem.recorded = true;
   }
 
-  /** Filed under the user's id and not under a key, so it outlasts changes of the record. */
+  /** Entries name the user's id and not a key, so the log survives changes of the record. */
   async accessLog(userId: string, { cursor, limit }: PageQuery): Promise<Page<AuditItem>> {
     await this.store.identityOf(userId);
     const filter = { subject: userId, operation: ACCESS_LOG_OPERATIONS.join(',') };

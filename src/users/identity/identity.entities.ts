@@ -19,7 +19,7 @@ export class IdentityRow {
   @Column('int') revision!: number;
 }
 
-/** Keys that no row needs any more. Written with the change that made them so. */
+/** Keys that are still to be shredded. Written in the transaction that stopped using them. */
 @Entity('pending_shreds')
 export class PendingShred {
   @PrimaryColumn('varchar', { length: 36 }) id!: string;

@@ -5,7 +5,7 @@ import { UserTrail } from '../trail/user-trail';
 import { UserDirectory } from './user-directory';
 import type { MaskedUser, UserListQuery } from './users.dto';
 
-/** The directory as callers see it: on record. */
+/** Reads the directory for callers, and records each read in the audit trail. */
 @Injectable()
 export class MaskedReads {
   constructor(

@@ -9,7 +9,7 @@ import { usernameTaken } from '../login/accounts';
 import { Account } from '../login/login.entities';
 import { noSuchUser } from '../login/user-id';
 import { UserTrail } from '../trail/user-trail';
-import { Eraser, shredOfKeys } from './eraser';
+import { Eraser, pendingShredOf } from './eraser';
 import { IdentityRow, PendingShred } from './identity.entities';
 
 /**
@@ -58,7 +58,7 @@ export class UserStore {
     operations: UserOperation[],
     context: CallContext,
   ): Promise<void> {
-    const debt = seen && shredOfKeys(seen, context);
+    const pending = seen && pendingShredOf(seen, context);
     const userEvents = operations.map((operation) => ({ operation, users: [next.userId] }));
     const conflict = new Problem('conflict', 'The record changed meanwhile; read it and try again');
     try {
@@ -68,17 +68,17 @@ export class UserStore {
         const changes = { ...next, revision: revision + 1 };
         const { affected } = await manager.update(IdentityRow, { userId, revision }, changes);
         if (!affected) throw conflict;
-        return manager.insert(PendingShred, debt as PendingShred);
+        return manager.insert(PendingShred, pending as PendingShred);
       });
     } catch (error) {
       if (error !== conflict && !isFailure(error, 'duplicate', 'foreign_key')) throw error;
       await this.discard(next, context);
       throw conflict;
     }
-    if (debt) await this.eraser.payOrDefer(debt, context);
+    if (pending) await this.eraser.shredOrDefer(pending, context);
   }
 
   private discard(unused: IdentityRow, context: CallContext): Promise<void> {
-    return this.eraser.payOrDefer(shredOfKeys(unused, context), context);
+    return this.eraser.shredOrDefer(pendingShredOf(unused, context), context);
   }
 }

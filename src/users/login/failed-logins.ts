@@ -9,8 +9,8 @@ import { type UserEvent, UserTrail } from '../trail/user-trail';
 const ENTRIES_PER_MINUTE = 60;
 
 /**
- * Records what strangers do to accounts that exist. The lockout bounds the entries of one account,
- * and a limit here those of all together.
+ * Records failed logins and lockouts of accounts that exist. The lockout limits the entries for
+ * one account, and the rate limit here limits those for all accounts together.
  */
 @Injectable()
 export class FailedLogins {

@@ -28,7 +28,7 @@ export class Account {
 })
 export class PasswordReset {
   @PrimaryColumn('varchar', { length: 36 }) userId!: string;
-  /** It holds only while this is the account's `sessionEpoch`, so a new password ends it. */
+  /** The row counts while this is the account's `sessionEpoch`, which a new password raises. */
   @Column('int') epoch!: number;
   @Column('varchar', { length: 64 }) admin!: string;
 }

@@ -1,6 +1,6 @@
 import { Module } from '@nestjs/common';
 import { InjectRepository, TypeOrmModule } from '@nestjs/typeorm';
-import { Repository } from 'typeorm';
+import { In, LessThan, Repository } from 'typeorm';
 import { Guard } from '../../common/access/guard';
 import { SECOND } from '../../common/base/time';
 import { Scheduler } from '../../common/scheduling/scheduler';
@@ -8,7 +8,6 @@ import { TrailModule } from '../trail/trail.module';
 import { Accounts } from './accounts';
 import { Admins } from './admins';
 import { AdminsController } from './admins.controller';
-import { deleteExpired } from './expired-rows';
 import { FailedLogins } from './failed-logins';
 import { HashingQueue } from './hashing-queue';
 import { Lockout } from './lockout';
@@ -44,4 +43,14 @@ export class LoginModule {
     scheduler.every(5 * SECOND, 'forget old sessions', () => deleteExpired(sessionRows));
     scheduler.every(5 * SECOND, 'forget old attempts', () => deleteExpired(attempts));
   }
+}
+
+/** Deletes a limited number at a time, so that no other write waits long. */
+async function deleteExpired(
+  table: Repository<SessionRow> | Repository<AttemptsRow>,
+): Promise<void> {
+  const rows = table as Repository<SessionRow>;
+  const expired = { expiresAt: LessThan(Date.now()) };
+  const found = await rows.find({ select: { id: true }, where: expired, take: 1000 });
+  if (found.length > 0) await rows.delete({ ...expired, id: In(found.map(({ id }) => id)) });
 }

@@ -43,7 +43,7 @@ export class LoginService {
     return token;
   }
 
-  /** For what a stolen session alone must not do. Wrong tries count as failed logins. */
+  /** For actions that a stolen session must not allow. Wrong tries count as failed logins. */
   async confirmPassword(
     userId: string,
     password: string,
@@ -96,7 +96,7 @@ export class LoginService {
     admin?: string,
   ): Promise<void> {
     const password = await this.passwords.hash(newPassword);
-    // On record first: whoever sets a password can log in as its owner.
+    // Recorded first: whoever sets a password can log in as its owner.
     const event = { operation: 'user.password-reset', outcome: 'ok', subject: account.id } as const;
     await this.gateway.record({ ...event, target: account.id }, context);
     await this.database.atomically((manager) => setPassword(manager, account, password, admin));

@@ -17,14 +17,14 @@ import { ServiceSecrets } from './service-secrets';
 const MIN_CHARACTERS = 8;
 const MIN_COST = 4;
 
-/** Made here, from a password known to fit. */
-const OWN = 'bcrypt';
+/** Hashed by fieldkey, from a password of at most 72 bytes. */
+const NATIVE = 'bcrypt';
 /** Made elsewhere, perhaps from the first 72 bytes of a longer password. */
 const IMPORTED = 'bcrypt-imported';
 
-/** The spelling of a password that was right, and what went into BCrypt for it. */
+/** The Unicode form of the password that matched, and what went into BCrypt for it. */
 interface Match {
-  spelling: string;
+  form: string;
   input: string;
 }
 
@@ -69,7 +69,11 @@ export class Passwords {
   }
 
   async verify(password: string, stored: StoredPassword | null): Promise<boolean> {
-    const nobody = { passwordHash: decoy(this.cost), passwordScheme: OWN, passwordSalt: null };
+    const nobody = {
+      passwordHash: dummyHash(this.cost),
+      passwordScheme: NATIVE,
+      passwordSalt: null,
+    };
     return (await this.match(password, stored ?? nobody)) !== undefined && stored !== null;
   }
 
@@ -77,21 +81,24 @@ export class Passwords {
   async upgrade(password: string, stored: StoredPassword): Promise<StoredPassword | undefined> {
     const { passwordScheme, passwordSalt } = stored;
     const isWrapped = WRAPPED_SCHEMES.has(passwordScheme);
-    const isCheap = bcryptCost(stored.passwordHash) < this.cost;
-    if (!isCheap && !(isWrapped && fits(lasting(password))) && lasting(password) === password)
+    const isBelowCost = bcryptCost(stored.passwordHash) < this.cost;
+    if (
+      !isBelowCost &&
+      !(isWrapped && fits(formToStore(password))) &&
+      formToStore(password) === password
+    )
       return undefined;
     const isPlain = !isWrapped && unicodeFormsOf(password).length === 1;
     const match = isPlain
-      ? { spelling: password, input: password }
+      ? { form: password, input: password }
       : await this.match(password, stored);
     if (!match) return undefined;
-    const spelling = lasting(match.spelling);
-    const isSeenWhole =
-      passwordScheme !== IMPORTED || Buffer.byteLength(match.spelling) < BCRYPT_MAX_BYTES;
-    if ((isWrapped || spelling !== match.spelling) && isSeenWhole && fits(spelling))
-      return this.store(spelling);
+    const form = formToStore(match.form);
+    const isFullyChecked =
+      passwordScheme !== IMPORTED || Buffer.byteLength(match.form) < BCRYPT_MAX_BYTES;
+    if ((isWrapped || form !== match.form) && isFullyChecked && fits(form)) return this.store(form);
     // The scheme stays: plain BCrypt would cut a long password that the old hash covers whole.
-    if (isCheap) return { ...(await this.store(match.input)), passwordScheme, passwordSalt };
+    if (isBelowCost) return { ...(await this.store(match.input)), passwordScheme, passwordSalt };
     return undefined;
   }
 
@@ -100,43 +107,43 @@ export class Passwords {
     const { passwordHash, passwordScheme, passwordSalt } = stored;
     const recompute = WRAPPED_SCHEMES.get(passwordScheme);
     const pepper = recompute && (await this.secrets.get('pepper'));
-    const inputsFor = async (spelling: string) =>
+    const inputsFor = async (form: string) =>
       pepper
-        ? (await recompute(spelling, passwordSalt ?? '')).map((hex) => peppered(pepper, hex))
-        : [spelling];
+        ? (await recompute(form, passwordSalt ?? '')).map((hex) => peppered(pepper, hex))
+        : [form];
     return this.queue.run(async () => {
       let misses = 0;
-      for (const spelling of unicodeFormsOf(typed))
-        for (const input of await inputsFor(spelling)) {
+      for (const form of unicodeFormsOf(typed))
+        for (const input of await inputsFor(form)) {
           const isRight = await matchesBcrypt(input, passwordHash);
-          if (isRight && isDistinct(spelling, typed, passwordScheme)) return { spelling, input };
+          if (isRight && isSafeMatch(form, typed, passwordScheme)) return { form, input };
           misses += 1;
         }
       // Each cost is twice the one before, so these make up the difference exactly.
       for (; misses > 0; misses--)
         for (let cost = bcryptCost(passwordHash); cost < this.cost; cost++)
-          await matchesBcrypt('', decoy(cost));
+          await matchesBcrypt('', dummyHash(cost));
       return undefined;
     });
   }
 
   private async store(input: string, cost = this.cost): Promise<StoredPassword> {
     const passwordHash = await this.queue.run(() => hash(input, cost));
-    return { passwordHash, passwordScheme: OWN, passwordSalt: null };
+    return { passwordHash, passwordScheme: NATIVE, passwordSalt: null };
   }
 }
 
-/** False where the scheme would take this spelling for another password. */
-function isDistinct(spelling: string, typed: string, scheme: string): boolean {
+/** False where the scheme would mistake this form for another password. */
+function isSafeMatch(form: string, typed: string, scheme: string): boolean {
   // BCrypt repeats its key after a NUL, and PBKDF2 pads its key with them.
-  if (spelling.includes('\0')) return HEX_SCHEMES.has(scheme);
-  if (WRAPPED_SCHEMES.has(scheme) || !isLong(spelling)) return true;
+  if (form.includes('\0')) return HEX_SCHEMES.has(scheme);
+  if (WRAPPED_SCHEMES.has(scheme) || !isLong(form)) return true;
   return scheme === IMPORTED && isLong(typed);
 }
 
-/** Every login tries the decomposed form too, and an earlier version knows it only as it was set. */
-function lasting(spelling: string): string {
-  return spelling === spelling.normalize('NFD') && fits(spelling) ? spelling : canonical(spelling);
+/** NFC, unless it was set as NFD: logins try that form too, and older releases accept no other. */
+function formToStore(form: string): string {
+  return form === form.normalize('NFD') && fits(form) ? form : canonical(form);
 }
 
 const isLong = (password: string) => Buffer.byteLength(password) > BCRYPT_MAX_BYTES;
@@ -146,6 +153,6 @@ function peppered(pepper: KeyObject, digest: string): string {
   return keyedHash(pepper, ['legacy-password', digest.toLowerCase()]).toString('base64');
 }
 
-function decoy(cost: number): string {
+function dummyHash(cost: number): string {
   return genSaltSync(cost).padEnd(60, '.');
 }

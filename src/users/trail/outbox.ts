@@ -10,7 +10,7 @@ import { PendingEvent } from './pending-event.entity';
 const ROWS_PER_ROUND = 50;
 const LONGEST_RUN = 5 * SECOND;
 
-/** Carries events to the audit trail, each at least once. */
+/** Delivers events to the audit trail, each at least once. */
 @Injectable()
 export class Outbox {
   constructor(
@@ -24,7 +24,7 @@ export class Outbox {
     return Date.now() + 3 * this.settings.databaseTimeoutMs;
   }
 
-  async keep(event: PendingEvent): Promise<void> {
+  async store(event: PendingEvent): Promise<void> {
     await this.events.insert(event);
   }
 
@@ -36,8 +36,8 @@ export class Outbox {
     return this.gateway.recordAll(entries, context);
   }
 
-  /** Forgets the stored events that arrive. The others go to the end of the queue, and it throws. */
-  async settle(events: PendingEvent[], deliveries: Promise<void>[]): Promise<void> {
+  /** Deletes the events that were delivered. If any failed, it requeues those and throws. */
+  async acknowledge(events: PendingEvent[], deliveries: Promise<void>[]): Promise<void> {
     const results = await Promise.allSettled(deliveries);
     const idsOf = (status: string) =>
       events.filter((_, at) => results[at]?.status === status).map(({ id }) => id);
@@ -53,9 +53,9 @@ export class Outbox {
     for (let count = 1; performance.now() < end; count = ROWS_PER_ROUND) {
       const events = await this.claim(count);
       if (events.length === 0) return;
-      await this.settle(
+      await this.acknowledge(
         events,
-        events.map((event) => this.send(late(event))),
+        events.map((event) => this.send(withOriginalTime(event))),
       );
     }
   }
@@ -81,8 +81,8 @@ export class Outbox {
   }
 }
 
-// An entry's time is that of its commit, so the reason has to carry the true one.
-function late(event: PendingEvent): PendingEvent {
+// An entry's time is that of its commit, so a late event gives its real time in the reason.
+function withOriginalTime(event: PendingEvent): PendingEvent {
   const happened = `happened at ${formatTime(event.occurredAt)}`;
   return { ...event, reason: event.reason ? `${event.reason}; ${happened}` : happened };
 }

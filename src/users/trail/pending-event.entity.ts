@@ -2,7 +2,7 @@ import { Column, Entity, Index, PrimaryColumn } from 'typeorm';
 import type { Outcome } from '../../common/access/operations';
 import type { UserOperation } from '../../common/access/user-operations';
 
-/** Something that happened, and that the audit trail is not yet known to hold. */
+/** An event whose arrival in the audit trail is not yet confirmed. */
 @Entity('pending_events')
 @Index('pending_events_by_due_time', ['dueAt'])
 export class PendingEvent {
@@ -17,6 +17,6 @@ export class PendingEvent {
   @Column('varchar', { length: 255, nullable: true }) reason!: string | null;
   /** In the future while some process is delivering it. */
   @Column('bigint') dueAt!: number;
-  /** Tells that process which rows it won. */
+  /** A random id, by which that process finds the rows that it claimed. */
   @Column('varchar', { length: 36, nullable: true }) claim!: string | null;
 }

@@ -1,14 +1,13 @@
-import { Injectable, type OnModuleDestroy } from '@nestjs/common';
+import { Injectable, type OnModuleDestroy, type Type } from '@nestjs/common';
 import type { EntityManager } from 'typeorm';
 import { v7 as uuidV7 } from 'uuid';
 import type { Outcome } from '../../common/access/operations';
 import type { UserOperation } from '../../common/access/user-operations';
 import { LIMITS } from '../../common/base/limits';
 import { SECOND } from '../../common/base/time';
-import { UsersDatabase } from '../../common/database/database';
+import { type Insert, type SqlValue, UsersDatabase } from '../../common/database/database';
 import { Logger } from '../../common/observability/logger';
 import type { CallContext } from '../gateway/cipher-gateway';
-import { insertOf, type NewRows } from './new-rows';
 import { Outbox } from './outbox';
 import { PendingEvent } from './pending-event.entity';
 
@@ -18,22 +17,24 @@ export interface UserEvent {
   outcome?: Outcome;
   /** The ids of the users concerned. */
   users?: string[];
-  /** Our own words, never a caller's. */
+  /** Fixed text, never anything that a caller sent. */
   reason?: string;
 }
 
+type NewRows = [entity: Type<object>, rows: object[]];
+
 /** How long a request waits for the trail before it relies on the users database. */
-const PATIENCE = SECOND;
+const DELIVERY_WAIT_MS = SECOND;
 
 /**
- * Records what must go on while the cipher service is away. An event is durable before its request
- * is answered: in the trail, or else in the users database, from where the outbox delivers it.
+ * Records events that must not fail while the cipher service is down. Each is durable before its
+ * request is answered: in the trail, or else in the users database, for the outbox to deliver.
  */
 @Injectable()
 export class UserTrail implements OnModuleDestroy {
   private readonly background = new Set<Promise<unknown>>();
   /** While a delivery hangs, further ones would only make their requests wait too. */
-  private hanging = 0;
+  private lateDeliveries = 0;
 
   constructor(
     private readonly database: UsersDatabase,
@@ -43,14 +44,14 @@ export class UserTrail implements OnModuleDestroy {
 
   async record(userEvent: UserEvent, context: CallContext): Promise<void> {
     for (const event of this.eventsOf(userEvent, context)) {
-      if (this.hanging > 0) {
-        await this.outbox.keep({ ...event, dueAt: Date.now() });
+      if (this.lateDeliveries > 0) {
+        await this.outbox.store({ ...event, dueAt: Date.now() });
         continue;
       }
       const delivery = this.outbox.send(event);
       if (await this.succeedsInTime(delivery)) continue;
-      await this.outbox.keep(event);
-      this.inBackground(this.outbox.settle([event], [delivery]));
+      await this.outbox.store(event);
+      this.inBackground(this.outbox.acknowledge([event], [delivery]));
     }
   }
 
@@ -100,7 +101,7 @@ export class UserTrail implements OnModuleDestroy {
 
   private async deliverStored(events: PendingEvent[]): Promise<void> {
     const deliveries = events.map((event) => this.outbox.send(event));
-    this.inBackground(this.outbox.settle(events, deliveries));
+    this.inBackground(this.outbox.acknowledge(events, deliveries));
     await this.succeedsInTime(Promise.all(deliveries));
   }
 
@@ -109,12 +110,12 @@ export class UserTrail implements OnModuleDestroy {
       let isLate = false;
       const timer = setTimeout(() => {
         isLate = true;
-        this.hanging += 1;
+        this.lateDeliveries += 1;
         resolve(false);
-      }, PATIENCE);
+      }, DELIVERY_WAIT_MS);
       const end = (hasArrived: boolean) => () => {
         clearTimeout(timer);
-        if (isLate) this.hanging -= 1;
+        if (isLate) this.lateDeliveries -= 1;
         resolve(hasArrived);
       };
       delivery.then(end(true), end(false));
@@ -127,4 +128,16 @@ export class UserTrail implements OnModuleDestroy {
       .finally(() => this.background.delete(tracked));
     this.background.add(tracked);
   }
+}
+
+/** TypeORM's insert builder would cost an import more than its encryption. */
+function insertOf(database: UsersDatabase, [entity, rows]: NewRows): Insert {
+  const { tableName, columns } = database.getMetadata(entity);
+  const valuesOf = (row: object) =>
+    columns.map(({ propertyName }) => (row as Record<string, SqlValue>)[propertyName] ?? null);
+  return {
+    table: tableName,
+    columns: columns.map(({ databaseName }) => databaseName),
+    rows: rows.map(valuesOf),
+  };
 }

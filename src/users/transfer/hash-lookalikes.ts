@@ -1,4 +1,4 @@
-// Taken for a password, a hash would let in whoever has the leaked table, and not the user.
+// A hash that is imported as a password locks its user out, and lets in whoever has the old table.
 
 const isMixedHex = (run: string) => /\d/.test(run) && /[a-f]/i.test(run);
 
@@ -33,13 +33,13 @@ const LOOKALIKES: [string, (text: string) => boolean][] = [
   ],
 ];
 
-/** Many a password has this shape too, but not all of a file's. */
-export function isShapedLikeCrypt(text: string): boolean {
+/** Many passwords have this shape too, so it counts only if all in a file have it. */
+function isShapedLikeCrypt(text: string): boolean {
   return CRYPT.test(text);
 }
 
 /** What a cell looks like, if it looks like a hash. */
-export function resemblance(cell: string): string | undefined {
+export function describeHashShape(cell: string): string | undefined {
   const text = cell.replace(/^=?"(.*)"$/, '$1').replace(CISCO_TYPE, '');
   return LOOKALIKES.find(([, isLike]) => isLike(text))?.[0];
 }
@@ -58,4 +58,36 @@ function isJumbled(text: string): boolean {
 /** An offset, then ASCII under XOR, in hex. Digits alone, or before one letter, are a password. */
 function isCiscoType7(text: string): boolean {
   return /^[0-5]\d([0-7][\dA-F]){4,}$/.test(text) && /[A-F]./.test(text);
+}
+
+const MIN_DISTINCT_CRYPTS = 3;
+/** Of crypt16, and of bigcrypt for up to 16 characters. */
+const LONG_CRYPT = /^[./\dA-Za-z]{24}$/;
+
+/** One crypt hash can pass for a generated password, so this looks at the whole column. */
+export class CryptDetector {
+  private readonly crypts = new Set<string>();
+  private isAllCrypt = true;
+  private firstLongLine = 0;
+  /** Hash-like values minus the others. Every hash is hash-like, but only 1 in 16 passwords. */
+  private longHashMargin = 0;
+
+  add(password: string, line: number): void {
+    // Shorter ones, such as * for a locked account, are refused anyway.
+    if (password.length < 8 || password.startsWith('$')) return;
+    this.isAllCrypt &&= isShapedLikeCrypt(password);
+    if (this.crypts.size < MIN_DISTINCT_CRYPTS) this.crypts.add(password);
+    if (!LONG_CRYPT.test(password)) return;
+    const isHashLike = mayBeHash(password);
+    this.longHashMargin += isHashLike ? 1 : -1;
+    if (isHashLike) this.firstLongLine ||= line;
+  }
+
+  /** The evidence in words, or undefined if there is too little. */
+  looksLikeCryptHashes(): string | undefined {
+    if (this.isAllCrypt && this.crypts.size === MIN_DISTINCT_CRYPTS)
+      return 'every password looks like a hash of Unix crypt';
+    if (this.longHashMargin <= 0) return undefined;
+    return `the password on line ${this.firstLongLine} looks like a hash of Unix crypt`;
+  }
 }

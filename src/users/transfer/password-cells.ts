@@ -4,12 +4,12 @@ import type { OldHash } from '../login/hashes/hash-family';
 import { HEX_SCHEMES, readHexDigest } from '../login/hashes/hex-digests';
 import { readSelfDescribing } from '../login/hashes/old-hashes';
 import { checkNewPassword } from '../login/passwords';
-import { mayBeHash, resemblance } from './hash-lookalikes';
+import { mayBeHash, describeHashShape } from './hash-lookalikes';
 import type { Cells } from './user-columns';
 
 export interface PasswordRules {
   bcryptCost: number;
-  /** What only looks like a hash in the column `password` is a password. */
+  /** In the column `password`, a value that merely looks like a hash is taken as a password. */
   plainPasswords?: boolean;
   /** For every hash that does not name its scheme, in either column. */
   hashScheme?: string;
@@ -18,7 +18,7 @@ export interface PasswordRules {
 /** A hash above this would hold a login thread for seconds, or at cost 31 for days. */
 const MAX_IMPORTED_COST = 14;
 
-/** Each of these says no more than that the hash names its own scheme. */
+/** Names that all mean the same: the hash itself says which scheme it has. */
 const SELF_DESCRIBING =
   /^(auto|bcrypt(-sha256)?|argon2(i|d|id)?|pbkdf2(-sha256|-sha1)?|phpass|django|spring|wordpress)$/;
 
@@ -37,10 +37,10 @@ export function readPassword(
   warnings: string[],
 ): string | OldHash {
   const { password } = cells;
-  if (!password === !tidy(cells.password_hash))
+  if (!password === !trimHash(cells.password_hash))
     throw invalid('password', 'or password_hash must be given, and not both');
   const column = password ? 'password' : 'password_hash';
-  const text = tidy(cells[column]);
+  const text = trimHash(cells[column]);
   const rowScheme = cells.hash_scheme.trim() && parseScheme(cells.hash_scheme);
   if (rowScheme === undefined) throw invalid('hash_scheme', `must be ${SCHEME_CHOICES}`);
   const described = readSelfDescribing(text, Math.max(MAX_IMPORTED_COST, rules.bcryptCost));
@@ -55,20 +55,20 @@ export function readPassword(
   return readBareDigest({ column, text, salt: cells.salt }, scheme ?? '', warnings);
 }
 
-/** What the row's password resembles, if nothing in the row says what it is. */
-export function doubtAbout(cells: Cells): string | undefined {
+/** The kind of hash that the row's password looks like, unless the row names its scheme. */
+export function suspectedHashIn(cells: Cells): string | undefined {
   if (cells.hash_scheme.trim()) return undefined;
-  const text = tidy(cells.password);
+  const text = trimHash(cells.password);
   try {
-    return readSelfDescribing(text, Infinity) ? undefined : resemblance(text);
+    return readSelfDescribing(text, Infinity) ? undefined : describeHashShape(text);
   } catch (error) {
-    // A hash beyond doubt, whose row will be refused for its cost.
+    // Certainly a hash, whose row will be refused for its cost.
     if (error instanceof Problem) return undefined;
     throw error;
   }
 }
 
-function tidy(hash: string): string {
+function trimHash(hash: string): string {
   return hash.trim().replace(/^'/, '');
 }
 

@@ -2,8 +2,8 @@ import { OperatorError } from '../../common/base/errors';
 import { checkedBatches, pipelined } from '../../tables/batches';
 import type { ImportReport } from '../../tables/import-report';
 import type { TableRow } from '../../tables/source';
-import { CryptDetector } from './crypt-detector';
-import { doubtAbout } from './password-cells';
+import { CryptDetector } from './hash-lookalikes';
+import { suspectedHashIn } from './password-cells';
 import type { UserColumn } from './user-columns';
 import { readUserRow, type RowRules, type UserRow } from './user-row';
 
@@ -15,24 +15,24 @@ export interface UserDestination {
   add(rows: UserRow[]): Promise<RowStatus[]>;
 }
 
-/** Reads the whole file before anything is written, as its last row may be the first to tell. */
-export async function assertPasswordsAreClear(
+/** Reads the whole file before anything is written, as the only evidence may be in its last row. */
+export async function assertPasswordsAreNotHashes(
   rows: AsyncIterable<TableRow<UserColumn>>,
 ): Promise<void> {
   const detector = new CryptDetector();
   for await (const row of rows) {
     if (!('cells' in row)) continue;
-    const doubt = doubtAbout(row.cells);
-    if (doubt) throw unclear(`the password on line ${row.line} looks like ${doubt}`);
+    const suspicion = suspectedHashIn(row.cells);
+    if (suspicion) throw mayBeHashes(`the password on line ${row.line} looks like ${suspicion}`);
     detector.add(row.cells.password, row.line);
   }
-  const doubt = detector.looksLikeCryptHashes();
-  if (doubt) throw unclear(doubt);
+  const suspicion = detector.looksLikeCryptHashes();
+  if (suspicion) throw mayBeHashes(suspicion);
 }
 
-function unclear(doubt: string): OperatorError {
+function mayBeHashes(suspicion: string): OperatorError {
   return new OperatorError(
-    `${doubt}; add --plain-passwords if people type these, ` +
+    `${suspicion}; add --plain-passwords if people type these, ` +
       'or --hash-scheme with the scheme that made them, such as md5, or auto to leave out all but the hashes that name theirs',
   );
 }

@@ -40,7 +40,7 @@ export class UserWriter {
     }
   }
 
-  /** Passwords are not compared, since users change theirs. Of a protected record, only the masks. */
+  /** Passwords are not compared, as users change them. Under a query password, only masks are. */
   private async compare(rows: UserRow[], context: CallContext): Promise<RowStatus[]> {
     const stored = await findStored(this.database, rows);
     const comparable = stored.filter(

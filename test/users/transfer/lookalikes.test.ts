@@ -1,8 +1,8 @@
 import { readPassword } from '../../../src/users/transfer/password-cells';
-import { assertPasswordsAreClear } from '../../../src/users/transfer/user-import';
+import { assertPasswordsAreNotHashes } from '../../../src/users/transfer/user-import';
 
 const check = (passwords) =>
-  assertPasswordsAreClear(
+  assertPasswordsAreNotHashes(
     passwords.map((password, at) => ({ line: at + 2, cells: { password, hash_scheme: '' } })),
   );
 

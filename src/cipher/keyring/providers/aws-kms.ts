@@ -17,7 +17,7 @@ interface Sdk {
 
 const KEY_ID = /^(?:arn:[\w-]+:kms:([\w-]+):\d+:)?[\w/-]+$/;
 const OTHER_KEY = /^(IncorrectKey|InvalidCiphertext)/;
-const PASSING = /^(Throttling|KeyUnavailable|DependencyTimeout|KMSInternal|Abort|Timeout)/;
+const TRANSIENT = /^(Throttling|KeyUnavailable|DependencyTimeout|KMSInternal|Abort|Timeout)/;
 const CURES: [RegExp, string][] = [
   [/^AccessDenied/, 'permission denied; allow kms:Encrypt and kms:Decrypt on the key'],
   [/^(NotFound|InvalidArn)/, 'there is no such key; check its id, account and region'],
@@ -76,7 +76,7 @@ export class AwsKmsKey extends OutsideKey {
   private explain(error: Error & { $metadata?: { httpStatusCode?: number } }): OperatorError {
     const [status = 0, code] = [error.$metadata?.httpStatusCode, errorCodeOf(error)];
     if (/^E[A-Z_]+$/.test(code) && !/CERT|TLS|SSL/.test(code)) return new Outage(this.label, code);
-    if (PASSING.test(error.name)) return new Outage(this.label, error.name);
+    if (TRANSIENT.test(error.name)) return new Outage(this.label, error.name);
     if (status >= 500 || status === 429) return new Outage(this.label, `HTTP ${status}`);
     const cure = CURES.find(([names]) => names.test(error.name))?.[1];
     return new OperatorError(

@@ -17,7 +17,7 @@ export class Outage extends OperatorError {
   }
 }
 
-export async function outlastOutage<Result>(
+export async function retryOnOutage<Result>(
   attempt: () => Promise<Result>,
   waitSeconds: number,
   logger: Logger,

@@ -44,7 +44,7 @@ function sealOf({ name, version, ciphertext }: Envelope): SealedKey {
   return { rootFingerprint, wrappedKey: Buffer.concat([identity, ciphertext]) };
 }
 
-/** A root key that is never read. A provider adds the two calls. */
+/** A root key that never leaves its HSM or KMS. A provider implements `encrypt` and `decrypt`. */
 export abstract class OutsideKey implements RootKey {
   /** What the names of this provider's keys start with. */
   protected abstract readonly scheme: string;

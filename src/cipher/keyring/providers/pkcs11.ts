@@ -16,7 +16,7 @@ type Operation = Pick<DeviceRequest, 'operation' | 'iv' | 'aad' | 'data'>;
 const WRONG_PIN = /^CKR_PIN_(INCORRECT|INVALID|LEN_RANGE)/;
 /** The standard has a code for a wrong tag, but devices such as SoftHSM give a general one. */
 const OTHER_KEY = /^CKR_(ENCRYPTED_DATA_|AEAD_DECRYPT_FAILED|GENERAL_ERROR|FUNCTION_FAILED)/;
-const PASSING =
+const TRANSIENT =
   /^CKR_(DEVICE_|TOKEN_NOT_PRESENT|SESSION_(COUNT|CLOSED|HANDLE)|HOST_MEMORY|GENERAL_ERROR|FUNCTION_FAILED)/;
 const CURES: [RegExp, string][] = [
   [/^binding/, 'pkcs11js does not load; run "npm rebuild pkcs11js" with a C++ compiler at hand'],
@@ -100,7 +100,7 @@ export class Pkcs11Key extends OutsideKey {
   }
 
   private explain({ step, failure }: { step: string; failure: string }): OperatorError {
-    if (PASSING.test(failure)) return new Outage(this.label, failure);
+    if (TRANSIENT.test(failure)) return new Outage(this.label, failure);
     const cure = CURES.find(([causes]) => causes.test(`${step} ${failure}`))?.[1];
     return new OperatorError(
       `cannot use the root key ${this.label}: ${cure ?? `the device answered ${failure}`}`,

@@ -1,6 +1,6 @@
 import { invalid } from '../../../common/base/errors';
 
-/** Another system's hash, taken apart. */
+/** Another system's hash, parsed. */
 export interface OldHash {
   scheme: string;
   /** In hex; for the scheme `bcrypt`, the whole hash. */

@@ -25,8 +25,8 @@ function insertAll(inserts: Insert[]): void {
 const commitAll = connection.transaction(insertAll);
 
 /**
- * A checkpoint writes a page once, however often it changed, but holds up the next commit. So the
- * log may grow to some ten commits of the present size, each of whose rows dirties a page or so.
+ * A checkpoint writes a page once, however often it changed, but delays the next commit. So the
+ * log may grow to about ten commits of the present size, counting one page for each row.
  */
 function spaceCheckpoints(inserts: Insert[]): void {
   const rows = inserts.reduce((sum, insert) => sum + insert.rows.length, 0);
