@@ -7,6 +7,7 @@ import { cleanUp } from '../test/support/resources';
 
 const SUITES = [
   'compare',
+  'checkout',
   'upkeep',
   'scale',
   'disk',
@@ -22,11 +23,18 @@ const options = program
   .addOption(new Option('--suite <name...>').choices(SUITES).default(['compare']))
   .option('--rounds <n>', 'rounds of each measurement', Number, 3)
   .option('--seconds <n>', 'length of each', Number, 5)
-  .option('--rows <n...>', 'rows to import (default: 100000 1000000) or backfill (1000000)')
+  .option(
+    '--rows <n...>',
+    'rows to import (default: 100000 1000000), to backfill (1000000), or to store for --checkout (200000)',
+  )
   .option('--buffer-pool <size>', "MariaDB's cache", '8G')
   .option('--peer <url>', 'an OpenBao server to compare with; its token goes in BAO_TOKEN')
   .option('--peer-pid <pid>', "the peer's process, to report its memory")
-  .option('--checkout <folder>', 'another built checkout of fieldkey to compare with')
+  .addOption(
+    new Option('--checkout <folder>', 'compare only with this built checkout of fieldkey').implies({
+      suite: ['checkout'],
+    }),
+  )
   .option('--chart <file>', 'write the comparison as SVG')
   .parse()
   .opts();

@@ -18,6 +18,27 @@ const REQUEST = { data: VALUE, aad: AAD, subject: 'user-$N' };
 /** A larger store is padded with rows that lie evenly between these. */
 const REAL_VALUES = 250_000;
 
+export const STORED_KEYS = 200_000;
+
+// A name, the workload, and the number of connections.
+export const WORK = [
+  ['encrypt, 64 connections', 'encrypt', 64],
+  ['decrypt, 64 connections', 'decrypt', 64],
+  ['encrypt, 1 connection', 'encrypt', 1],
+  ['decrypt, 1 connection', 'decrypt', 1],
+  ['encrypt, batches of 100', 'encryptBatch', 8],
+  ['decrypt, batches of 100', 'decryptBatch', 8],
+];
+
+/** Each kind of work on each subject that offers it. The subjects take turns in this order. */
+export function casesOf(subjects) {
+  return WORK.flatMap(([work, kind, connections]) =>
+    subjects
+      .filter(({ loads }) => loads[kind])
+      .map(({ name, loads }) => ({ subject: name, work, load: loads[kind], connections })),
+  );
+}
+
 /** Waits for a launched command, and gives its JSON report, its time and its peak memory. */
 export async function finishWithPeak(run) {
   const started = performance.now();

@@ -66,7 +66,7 @@ async function measure(mariadb, client, count) {
     rows.push([column, ...moved.cells, ...checked.cells, peakMib(process.pid)]);
   }
   table(
-    `Moving a column of ${whole(count)} rows, on MariaDB`,
+    `Moving a column of ${whole(count)} rows, on MariaDB (target: 5,000 rows a second)`,
     [
       'Column',
       'Backfill: rows a second',

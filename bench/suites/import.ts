@@ -47,7 +47,7 @@ export default async function imports(mariadb, { rows = [100_000, 1_000_000] }) 
       results.push([format, whole(count), whole(count / seconds), peak]);
     }
   table(
-    'Importing users with BCrypt hashes',
+    'Importing users with BCrypt hashes (target: 5,000 rows a second)',
     ['File', 'Rows', 'Rows a second', 'Peak MiB'],
     results,
   );

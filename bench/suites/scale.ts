@@ -21,7 +21,7 @@ export default async function scale(mariadb, options) {
   ratesTable('Size of the store', results);
   const ratio = (first) => `${(results[first + 1].rate / results[first].rate).toFixed(2)}×`;
   table(
-    'Ten times the keys',
+    'Ten times the keys (target: 0.8× the rate)',
     ['encrypt', 'decrypt', 'Peak MiB, small and large'],
     [[ratio(0), ratio(2), subjects.map(({ pid }) => peakMib(pid)).join(' and ')]],
   );

@@ -63,7 +63,7 @@ export default async function upkeep(mariadb, { seconds }) {
     await server.kill();
   }
   table(
-    `Storage and rotation, ${whole(STORED_KEYS)} keys`,
+    `Storage and rotation, ${whole(STORED_KEYS)} keys (target: at most 100 bytes an entry)`,
     [
       'Database',
       'Bytes a key',
