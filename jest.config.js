@@ -1,4 +1,5 @@
-const { existsSync, readFileSync, statfsSync } = require('node:fs');
+const { existsSync, readdirSync, readFileSync, statfsSync } = require('node:fs');
+const { availableParallelism } = require('node:os');
 const { delimiter, join } = require('node:path');
 
 // These take minutes, so each is a folder that runs only under its own `npm run test:NAME`.
@@ -11,33 +12,64 @@ const SLOW_SUITES = {
   stacks: 1_200_000,
   providers: 600_000,
 };
-const [, slowSuite] = /^test:(.+)/.exec(process.env.npm_lifecycle_event ?? '') ?? [];
 
-// These limit and measure the service's process, and are about what survives on a real disk.
-if (slowSuite === 'faults') process.env.TEST_NEW_PROCESSES = '1';
-else if (!['package', 'providers', 'stacks'].includes(slowSuite) && hasRamDisk())
+// What `npm run test:quick` runs on SQLite besides the unit tests.
+const QUICK_TESTS = [
+  'cipher/cipher.db',
+  'cipher/transit/transit.db',
+  'users/users.db',
+  'sdk/typeorm/(typeorm|relations|searching|nest).db',
+];
+
+// These are about commands, files or permissions, and send no SQL that other tests do not.
+const SAME_ON_EVERY_SERVER = [
+  'app/compose.mariadb',
+  'cipher/keyring/transit-root.db',
+  'cipher/transit/leaving-vault.db',
+  'users/permissions.db',
+  'users/transfer/real-exports.db',
+];
+
+const script = process.env.npm_lifecycle_event ?? '';
+const [, suite] = /^test:(.+)/.exec(script) ?? [];
+
+// The faults limit and measure the service's process, and fill a real disk.
+if (suite === 'faults') process.env.TEST_NEW_PROCESSES = '1';
+else if (!['package', 'providers', 'stacks'].includes(suite) && hasRamDisk())
   process.env.TMPDIR ??= '/dev/shm';
 
 /** A container's is often tiny, and runs no scripts. */
 function hasRamDisk() {
   if (process.platform !== 'linux' || !existsSync('/dev/shm')) return false;
   const { bavail, bsize } = statfsSync('/dev/shm');
-  return (
-    bavail * bsize > 2 ** 32 && !/ \/dev\/shm .*noexec/.test(readFileSync('/proc/mounts', 'utf8'))
-  );
+  const forbidsScripts = / \/dev\/shm .*noexec/.test(readFileSync('/proc/mounts', 'utf8'));
+  return bavail * bsize > 2 ** 32 && !forbidsScripts;
 }
+
+const patternsOf = (names) => names.map((name) => `/test/${name}\\.test\\.ts$`);
 
 const project = (displayName, testRegex, more) => ({
   displayName,
   roots: ['<rootDir>/test'],
   testRegex,
   testPathIgnorePatterns: Object.keys(SLOW_SUITES)
-    .filter((name) => name !== slowSuite)
+    .filter((name) => name !== suite)
     .map((name) => `<rootDir>/test/${name}/`),
   transform: { '\\.ts$': ['ts-jest', { diagnostics: false }] },
   testEnvironment: '<rootDir>/test/support/environment.cjs',
   setupFilesAfterEnv: ['<rootDir>/test/support/after-each-file.ts'],
   ...more,
+});
+
+// The plugin's tests get their service from a reused process. `test:package` starts the real one.
+const QUICK_SERVICE = { '^fieldkey/testing$': '<rootDir>/test/support/quick-service.ts' };
+
+const onDatabase = (displayName, testRegex, globals, more) =>
+  project(displayName, testRegex, { globals, moduleNameMapper: QUICK_SERVICE, ...more });
+
+const withServers = (setUp) => ({
+  globalSetup: `<rootDir>/test/${setUp}.ts`,
+  globalTeardown: '<rootDir>/test/support/stop-shared-mariadb.ts',
 });
 
 const isInstalled = (program) =>
@@ -48,27 +80,18 @@ const isInstalled = (program) =>
 const skipped = [];
 
 /** A suite that needs something this machine may lack. With TEST_REQUIRE_ALL, lacking it fails. */
-function ifAvailable(isAvailable, lack, suite) {
-  if (isAvailable) return [suite];
-  if (process.env.TEST_REQUIRE_ALL) throw new Error(`Cannot run ${suite.displayName}: ${lack}`);
-  skipped.push(`Skipped the ${suite.displayName} suite: ${lack}.`);
+function ifAvailable(isAvailable, lack, tests) {
+  if (isAvailable) return [tests];
+  if (process.env.TEST_REQUIRE_ALL) throw new Error(`Cannot run ${tests.displayName}: ${lack}`);
+  skipped.push(`Skipped the ${tests.displayName} suite: ${lack}.`);
   return [];
 }
 
 // A file's name says what it needs: `x.db.test.ts` runs on each database, `x.test.ts` on SQLite.
 const everyday = () => [
-  project('sqlite', '/[\\w-]+(\\.db)?\\.test\\.ts$', { globals: { DIALECT: 'sqlite' } }),
+  onDatabase('sqlite', '/[\\w-]+(\\.db)?\\.test\\.ts$', { DIALECT: 'sqlite' }),
   ...ifAvailable(
-    isInstalled('mariadbd') || process.env.TEST_MYSQLD,
-    'mariadbd is not installed',
-    project('mariadb', '\\.(db|mariadb)\\.test\\.ts$', {
-      globals: { DIALECT: 'mysql' },
-      globalSetup: '<rootDir>/test/support/start-shared-mariadb.ts',
-      globalTeardown: '<rootDir>/test/support/stop-shared-mariadb.ts',
-    }),
-  ),
-  ...ifAvailable(
-    isInstalled('chromium'),
+    isInstalled('chromium-headless-shell') || isInstalled('chromium'),
     'chromium is not installed',
     project('browser', '\\.browser\\.test\\.ts$'),
   ),
@@ -79,7 +102,46 @@ const everyday = () => [
   ),
 ];
 
-// The plugin's everyday tests again, on the pairs that `npm test` leaves out.
+/** A unit test is one that starts no service and no program. */
+const unitTests = () =>
+  readdirSync(join(__dirname, 'test'), { recursive: true })
+    .filter((path) => /[\\/][\w-]+\.test\.ts$/.test(path))
+    .filter((path) => {
+      const source = readFileSync(join(__dirname, 'test', path), 'utf8');
+      return !/\/(store|user-service|in-process|mariadb|process|application)';/.test(source);
+    })
+    .map((path) => path.replaceAll('\\', '/').replace('.test.ts', ''));
+
+const quick = () =>
+  onDatabase('quick', patternsOf([...unitTests(), ...QUICK_TESTS]), {
+    DIALECT: 'sqlite',
+    ARRANGEMENTS: ['one process'],
+  });
+
+// SQLite has the user service in both arrangements. They send the same SQL, so a server has one.
+const SERVER_TESTS = '\\.(db|mariadb)\\.test\\.ts$';
+
+const onMariadb = () =>
+  onDatabase(
+    'mariadb',
+    SERVER_TESTS,
+    { DIALECT: 'mysql', ARRANGEMENTS: ['two services'] },
+    withServers('support/start-shared-mariadb'),
+  );
+
+// What depends on the database server again, on MySQL 8 or on the one that TEST_MYSQLD names.
+const onMysql = () =>
+  onDatabase(
+    'mysql',
+    [SERVER_TESTS, 'test/(mysql/.*|faults/database)\\.test\\.ts$'],
+    { DIALECT: 'mysql', ARRANGEMENTS: ['one process'] },
+    {
+      ...withServers('mysql/start-server'),
+      testPathIgnorePatterns: patternsOf(SAME_ON_EVERY_SERVER),
+    },
+  );
+
+// The plugin's everyday tests again, on the pairs that the other suites leave out.
 const ormMatrix = () =>
   [
     ['typeorm', 'postgres'],
@@ -89,35 +151,33 @@ const ormMatrix = () =>
   ].map(([TYPEORM, DIALECT]) =>
     project(`${TYPEORM}/${DIALECT}`, 'test/sdk/typeorm/.*\\.db\\.test\\.ts$', {
       globals: { TYPEORM, DIALECT },
-      moduleNameMapper: { '^typeorm(/.*)?$': `<rootDir>/node_modules/${TYPEORM}$1` },
-      globalSetup: '<rootDir>/test/orm/start-databases.ts',
-      globalTeardown: '<rootDir>/test/support/stop-shared-mariadb.ts',
+      moduleNameMapper: {
+        ...QUICK_SERVICE,
+        '^typeorm(/.*)?$': `<rootDir>/node_modules/${TYPEORM}$1`,
+      },
+      ...withServers('orm/start-databases'),
     }),
   );
 
-// What depends on the database server again, on MySQL 8 or on the one that TEST_MYSQLD names.
-const onMysql = () =>
-  project(
-    'mysql',
-    ['\\.(db|mariadb)\\.test\\.ts$', 'test/(mysql/.*|faults/database)\\.test\\.ts$'],
-    {
-      testPathIgnorePatterns: [],
-      globals: { DIALECT: 'mysql' },
-      globalSetup: '<rootDir>/test/mysql/start-server.ts',
-      globalTeardown: '<rootDir>/test/support/stop-shared-mariadb.ts',
-    },
-  );
+function projects() {
+  if (suite === 'quick') return [quick()];
+  if (suite === 'mariadb') return [onMariadb()];
+  if (suite === 'mysql') return [onMysql()];
+  if (suite === 'orm') return ormMatrix();
+  if (script === 'test') return everyday();
+  // Jest started by hand, or by an editor, finds the tests on MariaDB too.
+  const hasServer = isInstalled('mariadbd') || process.env.TEST_MYSQLD;
+  return [...everyday(), ...ifAvailable(hasServer, 'mariadbd is not installed', onMariadb())];
+}
 
-module.exports = slowSuite
-  ? {
-      ...(slowSuite === 'orm'
-        ? { projects: ormMatrix() }
-        : project(slowSuite, `test/${slowSuite}/.*\\.test\\.ts$`)),
-      testTimeout: SLOW_SUITES[slowSuite],
-      maxWorkers: 1,
-      verbose: true,
-      ...(slowSuite === 'mysql' && { ...onMysql(), maxWorkers: 2, verbose: false }),
-    }
-  : { projects: everyday(), testTimeout: 120_000, maxWorkers: 2 };
+// The integration tests spend about half of their time waiting for the service's timers.
+const workersPerCore = ['quick', 'orm'].includes(suite) ? 1 : 2;
+
+module.exports = {
+  testTimeout: SLOW_SUITES[suite] ?? 120_000,
+  ...(suite in SLOW_SUITES && !['mysql', 'orm'].includes(suite)
+    ? { ...project(suite, `test/${suite}/.*\\.test\\.ts$`), maxWorkers: 1, verbose: true }
+    : { projects: projects(), maxWorkers: Math.min(workersPerCore * availableParallelism(), 6) }),
+};
 
 if (skipped.length > 0) process.once('exit', () => console.error(skipped.join('\n')));

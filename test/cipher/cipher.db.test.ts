@@ -2,13 +2,14 @@ import fc from 'fast-check';
 import { createDecipheriv, randomUUID } from 'node:crypto';
 import { dataKey, gcm, openValue, stealRecordKey } from '../support/decryptor';
 import { outcome } from '../support/http';
+import { InProcessStore } from '../support/in-process';
 import { eventually, sleep, times } from '../support/resources';
-import { idBytes, Store } from '../support/store';
+import { idBytes } from '../support/store';
 
 let store, server, api, stranger;
 
 beforeAll(async () => {
-  ({ store, server, api } = await Store.running());
+  ({ store, server, api } = await InProcessStore.running());
   stranger = server.as(await store.client('stranger'));
 });
 

@@ -13,8 +13,9 @@ let browser, incidents;
 
 beforeAll(async () => {
   browser = await chromium.launch({
-    executablePath: findProgram('chromium'),
-    args: ['--disable-quic'],
+    // The shell draws the same pages, and no window around them, for a third of the work.
+    executablePath: findProgram('chromium-headless-shell') ?? findProgram('chromium'),
+    args: ['--disable-quic', '--disable-gpu'],
   });
   onCleanUp(() => browser.close());
 });

@@ -1,6 +1,6 @@
 import { Store } from './store';
 
-export const ARRANGEMENTS = ['one process', 'two services'];
+export const ARRANGEMENTS = globalThis.ARRANGEMENTS ?? ['one process', 'two services'];
 export const PASSWORD = 'correct horse';
 export const IDENTITY = { name: '朱晔', idcard: '300000000000001234' };
 

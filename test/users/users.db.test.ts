@@ -1,6 +1,7 @@
 import { hashRaw } from '@node-rs/argon2';
 import { openValue, stealRecordKey } from '../support/decryptor';
 import { outcome } from '../support/http';
+import { InProcessStore } from '../support/in-process';
 import { times } from '../support/resources';
 import { ARRANGEMENTS, IDENTITY, PASSWORD, startUserService } from '../support/user-service';
 
@@ -8,7 +9,8 @@ describe.each(ARRANGEMENTS)('as %s', (arrangement) => {
   let store, cipher, api, admin, register, keyHolder;
 
   beforeAll(async () => {
-    ({ store, cipher, api, admin, register } = await startUserService(arrangement));
+    const service = await startUserService(arrangement, {}, InProcessStore);
+    ({ store, cipher, api, admin, register } = service);
     keyHolder = cipher.as(await store.client('key-holder', 'decrypt,audit', '--namespace users'));
   });
 
