@@ -1,5 +1,5 @@
 import { FastifyAdapter } from '@nestjs/platform-fastify';
-import type { FastifyInstance, FastifyServerOptions } from 'fastify';
+import { fastify, type FastifyServerOptions } from 'fastify';
 import { randomUUID } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import { LIMITS } from '../base/limits';
@@ -24,7 +24,7 @@ export function createAdapter(settings: Settings): FastifyAdapter {
     ...(tls ? { https: { ...server, ...tls, ...clientCertificates } } : { http: server }),
     requestTimeout: settings.requestTimeoutMs,
     keepAliveTimeout: settings.keepAliveTimeoutMs,
-    // Ends a connection whose caller has stopped reading its answer.
+    // Ends a connection on which nothing moves, whatever the reason.
     connectionTimeout: 120_000,
     trustProxy: settings.trustedProxies.length > 0 && settings.trustedProxies,
     genReqId: requestIdOf,
@@ -35,8 +35,9 @@ export function createAdapter(settings: Settings): FastifyAdapter {
     clientErrorHandler: refuseConnection,
     frameworkErrors: (error, _request, reply) => sendProblem(reply, toProblem(error)),
   };
-  const adapter = new FastifyAdapter({ ...options, skipMiddie: true });
-  const instance = adapter.getInstance<FastifyInstance>();
+  // Nest would make the server from the Fastify that it pins, which lacks later security fixes.
+  const instance = fastify(options);
+  const adapter = new FastifyAdapter(Object.assign(instance, { skipMiddie: true }));
   instance.server.maxConnections = MAX_CONNECTIONS;
   instance.addHook('onRequest', (request, reply, done) => {
     reply.header('cache-control', 'no-store');
