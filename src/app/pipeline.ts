@@ -5,6 +5,7 @@ import { describeCaller } from '../common/access/caller';
 import { Guard } from '../common/access/guard';
 import { KIB, LIMITS } from '../common/base/limits';
 import { Settings } from '../common/config/settings';
+import { limitAnswerTime } from '../common/http/answer-deadline';
 import { BodyReader } from '../common/http/body-reader';
 import { observeRequests } from '../common/http/observe';
 import { ProblemFilter } from '../common/http/problem-filter';
@@ -18,18 +19,26 @@ export function installPipeline(
   app: Application<NestFastifyApplication>,
   fastify: FastifyInstance,
 ): void {
-  const [guard, logger] = [app.get(Guard), app.get(Logger)];
+  const [guard, logger, settings] = [app.get(Guard), app.get(Logger), app.get(Settings)];
   guard.install(fastify);
-  new BodyReader().install(fastify, bodyLimitOf);
+  // All who are not authenticated have one share of the budget between them.
+  const ownerOf = (request: FastifyRequest) => callerOf(request) ?? '';
+  new BodyReader({ limitOf: bodyLimitOf, ownerOf }).install(fastify);
   app.nest.useGlobalPipes(new DtoPipe());
   app.nest.useGlobalFilters(new ProblemFilter(logger, guard.recordRefusal.bind(guard)));
-  observeRequests(fastify, {
-    settings: app.get(Settings),
-    logger,
-    metrics: app.get(Metrics),
-    callerOf: ({ caller }) => caller && describeCaller(caller),
+  limitAnswerTime(fastify, settings.requestTimeoutMs, (request) => {
+    const { id: requestId, routeName: route, ip } = request;
+    logger.warn(
+      { requestId, route, caller: callerOf(request), ip },
+      'an answer was not read in time',
+    );
   });
+  observeRequests(fastify, { settings, logger, metrics: app.get(Metrics), callerOf });
   if (app.stores.keys) installVaultProtocol(fastify);
+}
+
+function callerOf({ caller }: FastifyRequest): string | undefined {
+  return caller && describeCaller(caller);
 }
 
 // Only the cipher routes carry large bodies, so no stranger and no mere user can fill the budget.
