@@ -7,6 +7,7 @@ import { OperatorError } from '../../common/base/errors';
 import { formatTime } from '../../common/base/time';
 import { sizeOfInput } from '../../common/files/input-file';
 import { OWNER_ONLY } from '../../common/files/private-file';
+import { isWriteFailure } from './scratch-folder';
 
 // A backup is a tar file of the databases and a manifest with their checksums.
 
@@ -59,8 +60,7 @@ export async function unpack(archive: string, folder: string): Promise<Manifest>
       chmodSync(fileIn(folder, store), OWNER_ONLY);
     }
   } catch (error) {
-    const isOurs = error instanceof OperatorError || (error as { code?: string }).code === 'ENOSPC';
-    throw isOurs ? error : damaged;
+    throw error instanceof OperatorError || isWriteFailure(error) ? error : damaged;
   }
   return manifest;
 }

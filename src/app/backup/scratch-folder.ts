@@ -21,9 +21,16 @@ const POINTER = '.path';
 const LOCK = 'lock';
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
+/** Errors of a write to an open file, which do not say which file it is. */
+const WRITE_FAILURE = /^(ENOSPC|EDQUOT|EFBIG|SQLITE_FULL|SQLITE_IOERR_(WRITE|FSYNC|SHMSIZE))$/;
+
+export function isWriteFailure(error: unknown): boolean {
+  return WRITE_FAILURE.test(errorCodeOf(error));
+}
+
 /**
- * Beside the destination, so that the last step is a rename, and for the owner alone. A pointer in
- * `storeFolder` lets the service find it after a kill.
+ * Runs `work` with a private folder in `parent`, from where its result can be renamed into place.
+ * A file in `storeFolder` points to the folder, so that the service can remove it after a kill.
  */
 export async function withScratchFolder<Result>(
   parent: string,
@@ -42,7 +49,8 @@ export async function withScratchFolder<Result>(
   const cleanUp = () => {
     for (const signal of SIGNALS) process.off(signal, interrupt);
     lock?.close();
-    for (const path of [folder, pointer]) rmSync(path, { recursive: true, force: true });
+    for (const path of [folder, pointer].filter(existsSync))
+      rmSync(path, { recursive: true, force: true });
   };
   const interrupt = (signal: NodeJS.Signals) => {
     cleanUp();
@@ -51,10 +59,23 @@ export async function withScratchFolder<Result>(
   for (const signal of SIGNALS) process.on(signal, interrupt);
   try {
     lock = takeLock(folder);
-    writeFileSync(pointer, folder, { mode: OWNER_ONLY });
+    leavePointer(pointer, folder);
     return await work(folder);
+  } catch (error) {
+    // A restore may copy the users file to another disk.
+    const { dest = parent } = error as { dest?: string };
+    throw isWriteFailure(error) ? cannotWrite(dest, error) : error;
   } finally {
     cleanUp();
+  }
+}
+
+function leavePointer(pointer: string, folder: string): void {
+  try {
+    writeFileSync(pointer, folder, { mode: OWNER_ONLY });
+  } catch {
+    // A full data disk must not stop a backup. After a kill, the next backup to the same place
+    // removes the folder.
   }
 }
 
@@ -65,13 +86,16 @@ export function removeAbandonedScratch(parent: string): string[] {
     const path = join(parent, name);
     try {
       const folder = name.endsWith(POINTER) ? readFileSync(path, 'utf8') : path;
-      // A pointer can only name its namesake. One that leads nowhere may do so on another machine.
+      // A pointer may only name a folder of its own name.
       if (![name, name.slice(0, -POINTER.length)].includes(basename(folder))) continue;
       if (existsSync(folder)) {
         if (!isAbandoned(folder)) continue;
         rmSync(folder, { recursive: true, force: true });
         removed.push(folder);
-      } else if (!existsSync(resolve(folder, '..'))) continue;
+      } else if (!existsSync(resolve(folder, '..'))) {
+        // Its disk may be mounted only on another machine.
+        continue;
+      }
       rmSync(path, { force: true });
     } catch {
       // Another account's, or just removed by its own command.
@@ -105,7 +129,7 @@ function isAbandoned(folder: string): boolean {
   }
 }
 
-// The system drops it with its process. A pid would say nothing across containers.
+// The system releases this lock when the process ends. A pid file would not work across containers.
 function takeLock(folder: string): SqliteConnection {
   const lock = openSqlite(join(folder, LOCK), { timeout: 0 });
   try {

@@ -8,6 +8,7 @@ import {
   openSync,
   renameSync,
   rmSync,
+  statSync,
   writeFileSync,
 } from 'node:fs';
 import { dirname, join } from 'node:path';
@@ -38,14 +39,14 @@ export function touchPrivateFile(path: string): void {
 
 /** Writes the whole file durably or not at all. Returns false if it exists already. */
 export function createPrivateFile(path: string, content: string): boolean {
-  return writeThrough(path, content, linkSync);
+  return writeAtomically(path, content, linkSync);
 }
 
 export function replacePrivateFile(path: string, content: string): void {
-  writeThrough(path, content, renameSync);
+  writeAtomically(path, content, renameSync);
 }
 
-function writeThrough(path: string, content: string, publish: typeof renameSync): boolean {
+function writeAtomically(path: string, content: string, publish: typeof renameSync): boolean {
   const draft = `${path}.${randomUUID()}.tmp`;
   try {
     writeFileSync(draft, content, { mode: OWNER_ONLY, flag: 'wx', flush: true });
@@ -60,10 +61,12 @@ function writeThrough(path: string, content: string, publish: typeof renameSync)
   }
 }
 
+/** For a file or a folder. */
 export function syncToDisk(path: string): void {
-  // Windows cannot sync through a read-only handle, and has no other kind for a folder.
-  if (process.platform === 'win32') return;
-  const descriptor = openSync(path, 'r');
+  // Windows syncs only through a handle that may write, and gives none for a folder.
+  const isWindows = process.platform === 'win32';
+  if (isWindows && statSync(path).isDirectory()) return;
+  const descriptor = openSync(path, isWindows ? 'r+' : 'r');
   try {
     fsyncSync(descriptor);
   } finally {
