@@ -3,6 +3,8 @@
 x-fieldkey: &fieldkey
   build: .
   read_only: true
+  # SQLite keeps the texts of a large workbook here during an import, encrypted.
+  tmpfs: ['/tmp:mode=1777,size=1g']
   cap_drop: [ALL]
   security_opt: ['no-new-privileges:true']
 

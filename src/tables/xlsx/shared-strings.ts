@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { randomBytes } from 'node:crypto';
+import { errorCodeOf, OperatorError } from '../../common/base/errors';
 import { MIB } from '../../common/base/limits';
 import { openSqlite } from '../../common/database/sqlite-driver';
 import { gcmOpen, gcmSeal, IV_BYTES, KEY_BYTES } from '../../crypto/aes-gcm';
@@ -7,6 +8,8 @@ import type { Archive } from './archive';
 import { RichText } from './rich-text';
 
 const PAGE_STRINGS = 64;
+const SCHEMA =
+  'PRAGMA cache_size = -2000; CREATE TABLE pages (id INTEGER PRIMARY KEY, sealed BLOB); BEGIN';
 const NO_AAD = Buffer.alloc(0);
 
 /**
@@ -15,9 +18,7 @@ const NO_AAD = Buffer.alloc(0);
  */
 export class SharedStrings {
   private readonly key = randomBytes(KEY_BYTES);
-  private readonly spill = openSqlite('').exec(
-    'PRAGMA cache_size = -2000; CREATE TABLE pages (id INTEGER PRIMARY KEY, sealed BLOB); BEGIN',
-  );
+  private readonly spill = openSqlite('').exec(SCHEMA);
   private readonly insert = this.spill.prepare('INSERT INTO pages VALUES (?, ?)');
   private readonly select = this.spill
     .prepare<[number], Buffer>('SELECT sealed FROM pages WHERE id = ?')
@@ -35,8 +36,12 @@ export class SharedStrings {
     private readonly part: string | undefined,
   ) {}
 
+  /** Throws now what would otherwise stop an import halfway: damage, or no room for the texts. */
   async check(): Promise<void> {
-    if (this.part !== undefined) await this.archive.check(this.part);
+    if (this.part === undefined) return;
+    await this.archive.check(this.part);
+    // Stored texts take at most about twice their XML. With less room, only storing them tells.
+    if (!hasTemporaryRoom(2 * this.archive.sizeOf(this.part))) await this.readUpTo(Infinity);
   }
 
   /** Excel lists the texts in the request of their first use, so a sheet need not wait for all. */
@@ -70,13 +75,33 @@ export class SharedStrings {
 
   private store(page: string[]): void {
     const id = this.storedPages++;
-    this.insert.run(id, gcmSeal(this.key, ivOf(id), Buffer.from(JSON.stringify(page)), NO_AAD));
+    const sealed = gcmSeal(this.key, ivOf(id), Buffer.from(JSON.stringify(page)), NO_AAD);
+    try {
+      this.insert.run(id, sealed);
+    } catch (error) {
+      throw new OperatorError(
+        `${this.archive.path} is too large to read without a temporary folder that has room (${errorCodeOf(error)}); set TMPDIR to one`,
+      );
+    }
   }
 
   private load(id: number): string[] {
     const sealed = this.select.get(id);
     const page = sealed && gcmOpen(this.key, ivOf(id), sealed, NO_AAD);
     return page ? (JSON.parse(page.toString()) as string[]) : [];
+  }
+}
+
+function hasTemporaryRoom(bytes: number): boolean {
+  const probe = openSqlite('').exec(SCHEMA);
+  try {
+    const insert = probe.prepare('INSERT INTO pages (sealed) VALUES (zeroblob(?))');
+    for (let left = bytes; left > 0; left -= MIB) insert.run(Math.min(left, MIB));
+    return true;
+  } catch {
+    return false;
+  } finally {
+    probe.close();
   }
 }
 
