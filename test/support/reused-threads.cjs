@@ -4,7 +4,7 @@ const { EventEmitter } = require('node:events');
 const threads = require('node:worker_threads');
 
 const { Worker, MessageChannel } = threads;
-const REUSED_SCRIPT = /sqlite.writer-thread\.js$/;
+const REUSED_SCRIPT = /sqlite.worker\.js$/;
 const idle = [];
 
 /** As much of a `Worker` as the service uses. It exits when the script closes its port. */

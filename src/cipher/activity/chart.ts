@@ -1,5 +1,4 @@
 import { Injectable } from '@nestjs/common';
-import { setImmediate } from 'node:timers/promises';
 import { DAY, formatTime, HOUR, SECOND } from '../../common/base/time';
 import { KeysDatabase } from '../../common/database/database';
 import type { Activity, ActivityRequest, ClientActivity } from './activity.dto';
@@ -7,8 +6,8 @@ import { Counter } from './counter';
 import { type Kind, KINDS } from './kinds';
 import { RANGES } from './ranges';
 
-const PATIENCE_MS = 300;
-/** SQLite reads on the event loop, so a month is summed in parts. Each holds whole bars. */
+const MAX_WAIT_MS = 300;
+/** A month is summed in parts of whole bars, so that no one statement or its answer is large. */
 const SLICE_MS = 3 * DAY;
 const FRESH_MS = 30 * SECOND;
 
@@ -28,7 +27,7 @@ export class Chart {
   ) {}
 
   async of(namespace: string, { range, utcOffsetHours = 0 }: ActivityRequest): Promise<Activity> {
-    await this.counter.catchUp(PATIENCE_MS);
+    await this.counter.catchUp(MAX_WAIT_MS);
     const { bars, stepMs, spanMs } = RANGES[range];
     const now = Date.now();
     const isCounting = (this.counter.countedUntil ?? 0) < now - FRESH_MS;
@@ -36,18 +35,19 @@ export class Chart {
     const from = to - bars * stepMs;
     const byClient = new Map<string, ClientActivity>();
     for (let start = from; start < to; start += SLICE_MS) {
-      const sums = await this.database.query<Sum[]>(
-        `SELECT client, kind, started_at - (started_at - ?) % ? AS barStart, SUM(entries) AS total
+      const sums = await this.database.slowRead((manager) =>
+        manager.query<Sum[]>(
+          `SELECT client, kind, started_at - (started_at - ?) % ? AS barStart, SUM(entries) AS total
         FROM activity_counts WHERE span_ms = ? AND namespace = ? AND started_at >= ? AND started_at < ?
         GROUP BY client, kind, barStart`,
-        [from, stepMs, spanMs, namespace, start, Math.min(start + SLICE_MS, to)],
+          [from, stepMs, spanMs, namespace, start, Math.min(start + SLICE_MS, to)],
+        ),
       );
       for (const { client, kind, barStart, total } of sums) {
         const activity = byClient.get(client) ?? noActivity(client, bars);
         activity[kind][(barStart - from) / stepMs] = Number(total);
         byClient.set(client, activity);
       }
-      await setImmediate();
     }
     const clients = [...byClient.values()];
     const stepSeconds = stepMs / SECOND;

@@ -2,10 +2,15 @@ import { Injectable } from '@nestjs/common';
 import { type EntityManager, LessThan, LessThanOrEqual, MoreThanOrEqual } from 'typeorm';
 import { MINUTE } from '../../common/base/time';
 import { insertOrAdd, KeysDatabase } from '../../common/database/database';
+import { nextTurn } from '../../common/scheduling/next-turn';
+import type { AuditAnchor } from '../audit/audit.entities';
 import { ActivityCount, ActivityCursor } from './activity.entities';
 import { horizon, MINUTES_KEPT_MS } from './ranges';
 
 const ROWS_PER_STATEMENT = 100;
+const CHAINS_PER_PAGE = 1000;
+
+type Anchor = Pick<AuditAnchor, 'chainId' | 'seq'>;
 
 /**
  * Counts change only together with their chain's cursor, and only if that is where the caller saw
@@ -15,13 +20,20 @@ const ROWS_PER_STATEMENT = 100;
 export class CountStore {
   constructor(private readonly database: KeysDatabase) {}
 
-  /** Returns a lookup. */
+  /** Reads every chain's cursor, and gives a function that looks one up. */
   async cursors(): Promise<(chainId: Buffer) => ActivityCursor> {
-    const rows = await this.database.query<ActivityCursor[]>(
-      'SELECT chain_id AS chainId, pruned_seq AS prunedSeq, counted_seq AS countedSeq FROM activity_cursors',
-    );
-    const byChain = new Map(rows.map((row) => [row.chainId.toString('hex'), row]));
+    const byChain = new Map<string, ActivityCursor>();
+    const columns = 'pruned_seq AS prunedSeq, counted_seq AS countedSeq';
+    for await (const row of this.rowsByChain<ActivityCursor>('activity_cursors', columns))
+      byChain.set(row.chainId.toString('hex'), row);
     return (chainId) => byChain.get(chainId.toString('hex')) ?? startOf(chainId);
+  }
+
+  /** How far each chain is pruned. */
+  async anchors(): Promise<Anchor[]> {
+    const anchors: Anchor[] = [];
+    for await (const row of this.rowsByChain<Anchor>('audit_anchors', 'seq')) anchors.push(row);
+    return anchors;
   }
 
   async cursor(chainId: Buffer): Promise<ActivityCursor> {
@@ -55,6 +67,22 @@ export class CountStore {
     const old = { spanMs: MINUTE, startedAt: LessThan(Date.now() - MINUTES_KEPT_MS) };
     const { manager } = this.database;
     if (await manager.existsBy(ActivityCount, old)) await manager.delete(ActivityCount, old);
+  }
+
+  /** Every command that is run starts a chain, so an old store has very many. */
+  private async *rowsByChain<Row extends { chainId: Buffer }>(
+    table: string,
+    columns: string,
+  ): AsyncGenerator<Row> {
+    for (let after: Buffer | undefined = Buffer.alloc(0); after; await nextTurn()) {
+      const rows: Row[] = await this.database.query<Row[]>(
+        `SELECT chain_id AS chainId, ${columns} FROM ${table}
+        WHERE chain_id > ? ORDER BY chain_id LIMIT ${CHAINS_PER_PAGE}`,
+        [after],
+      );
+      yield* rows;
+      after = rows[CHAINS_PER_PAGE - 1]?.chainId;
+    }
   }
 }
 

@@ -1,9 +1,7 @@
 import { Injectable, type OnModuleDestroy } from '@nestjs/common';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { KeysDatabase } from '../../common/database/database';
 import { Logger } from '../../common/observability/logger';
 import { coalesce } from '../../common/scheduling/coalesce';
-import type { AuditAnchor } from '../audit/audit.entities';
 import type { ActivityCursor } from './activity.entities';
 import { CountStore } from './count-store';
 import { Pace } from './pace';
@@ -14,9 +12,10 @@ const PAGES_PER_COMMIT = 20;
 const MINUTES_PER_COMMIT = 400;
 /** Storing this many takes about as long as reading a page. */
 const COUNTS_PER_PAGE = 100;
-const RIVAL_PAUSE_MS = 200;
+/** After another instance has counted the same entries first. */
+const CONFLICT_PAUSE_MS = 200;
 
-/** Rolls the trail up into counts, behind the requests that write it. Every instance takes part. */
+/** Sums the trail into counts in the background, for the charts. Every instance takes part. */
 @Injectable()
 export class Counter implements OnModuleDestroy {
   /** When the last round that finished began. */
@@ -27,17 +26,16 @@ export class Counter implements OnModuleDestroy {
   private isStopping = false;
 
   constructor(
-    private readonly database: KeysDatabase,
     private readonly scan: TrailScan,
     private readonly store: CountStore,
     private readonly pace: Pace,
     private readonly logger: Logger,
   ) {}
 
-  /** Counts all that the trail has now. After `patienceMs` it returns, and goes on counting. */
-  catchUp(patienceMs: number): Promise<void> {
+  /** Counts all that the trail has now. After `maxWaitMs` it returns, and goes on counting. */
+  catchUp(maxWaitMs: number): Promise<void> {
     return new Promise((resolve) => {
-      const timer = setTimeout(resolve, patienceMs);
+      const timer = setTimeout(resolve, maxWaitMs);
       void this.nextRound()
         .catch((err: unknown) =>
           this.logger.warn({ err }, 'counting the trail failed and will be tried again'),
@@ -55,9 +53,7 @@ export class Counter implements OnModuleDestroy {
     if (this.isStopping) return;
     const startedAt = Date.now();
     const cursorOf = await this.store.cursors();
-    const anchors = await this.database.query<Pick<AuditAnchor, 'chainId' | 'seq'>[]>(
-      'SELECT chain_id AS chainId, seq FROM audit_anchors',
-    );
+    const anchors = await this.store.anchors();
     const pruned = anchors.reduce((sum, { seq }) => sum + seq, 0);
     // After a prune, this instance or another may have to count some chains again.
     if (pruned !== this.pruned) [this.pruned, this.countedUntil] = [pruned, undefined];
@@ -94,7 +90,7 @@ export class Counter implements OnModuleDestroy {
       const counts = tally.counts();
       if (await this.store.add(cursor, seq, counts))
         await this.pace.giveWay(counts.length / COUNTS_PER_PAGE);
-      else await sleep(RIVAL_PAUSE_MS);
+      else await sleep(CONFLICT_PAUSE_MS);
     }
   }
 }

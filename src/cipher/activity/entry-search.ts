@@ -1,5 +1,4 @@
 import { Injectable } from '@nestjs/common';
-import { setImmediate } from 'node:timers/promises';
 import { type Page, pageSize } from '../../common/http/page';
 import type { AuditItem, AuditQuery } from '../audit/audit.dto';
 import { AuditService } from '../audit/audit.service';
@@ -31,11 +30,10 @@ export class EntrySearch {
       if (items.length > 0 || !nextCursor || page.items.length < STEP || step === MAX_STEPS)
         return { items, nextCursor };
       query.cursor = nextCursor;
-      await setImmediate();
     }
   }
 
-  /** Up to ten pages' worth, newest first. */
+  /** Up to 10,000 entries, newest first. */
   async many(namespace: string, query: AuditQuery): Promise<Page<AuditItem>> {
     const found: Page<AuditItem> = { items: [], nextCursor: null };
     for (let step = 0; step === 0 || (found.nextCursor && step < MAX_STEPS); step++) {
@@ -43,7 +41,6 @@ export class EntrySearch {
       const page = await this.audit.search(namespace, { ...query, cursor, limit: STEP });
       found.items.push(...page.items);
       found.nextCursor = page.nextCursor;
-      await setImmediate();
     }
     return found;
   }

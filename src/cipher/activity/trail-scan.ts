@@ -1,14 +1,16 @@
 import { Injectable } from '@nestjs/common';
 import { KeysDatabase } from '../../common/database/database';
+import { nextTurn } from '../../common/scheduling/next-turn';
 import type { AuditBlock, AuditEntry } from '../audit/audit.entities';
 import { countWordings } from '../audit/block';
 import { horizon } from './ranges';
 import type { Tally } from './tally';
 
-/** A page takes the event loop for a few milliseconds. */
+/** A page takes a few milliseconds, unless its entries have long texts. So it is read in parts. */
+const PARTS_PER_PAGE = 6;
 const TABLES = {
-  audit_entries: { columns: 'client, operation, outcome, reason', size: '1', page: 1000 },
-  audit_blocks: { columns: 'texts, entries', size: 'entry_count', page: 150 },
+  audit_entries: { columns: 'client, operation, outcome, reason', size: '1', part: 170 },
+  audit_blocks: { columns: 'texts, entries', size: 'entry_count', part: 25 },
 };
 const HEADS_PAGE = 64;
 const LEAP = 50_000;
@@ -38,15 +40,21 @@ export class TrailScan {
 
   /** Adds one page to the tally, and returns how far the chain is then counted. */
   async countPage(head: Head, after: number, tally: Tally): Promise<number> {
-    const rows = await this.rowsAfter(head, after, TABLES[head.table].page);
-    for (const row of rows)
-      if ('texts' in row)
-        for (const { words, count } of countWordings(row)) tally.add(row, words, count);
-      else tally.add(row, row, 1);
-    const last = rows.at(-1);
+    const { part } = TABLES[head.table];
+    let last: Row | undefined;
+    for (let parts = 0; parts < PARTS_PER_PAGE; parts++) {
+      await nextTurn();
+      const rows = await this.rowsAfter(head, last?.seq ?? after, part);
+      for (const row of rows)
+        if ('texts' in row)
+          for (const { words, count } of countWordings(row)) tally.add(row, words, count);
+        else tally.add(row, row, 1);
+      last = rows.at(-1) ?? last;
+      if (rows.length < part) break;
+    }
     // A prune has taken the rest.
     if (!last) return head.lastSeq;
-    // So that years of trail take no longer than their last month.
+    // Skips ahead over entries that no chart shows, so that years of trail take no longer than a month.
     const [ahead] = last.occurredAt < horizon() ? await this.rowsAfter(head, after + LEAP, 1) : [];
     const reached = ahead && ahead.occurredAt < horizon() ? ahead : last;
     return Math.max(reached.lastSeq, last.seq);
@@ -61,7 +69,7 @@ export class TrailScan {
     );
   }
 
-  // GROUP BY would make SQLite read the whole table. This takes one step for a long chain or many short.
+  // GROUP BY would make SQLite read the whole table. Here one query passes a long chain, or many short ones.
   private async headsIn(table: Head['table']): Promise<Head[]> {
     const heads: Head[] = [];
     for (;;) {
@@ -75,6 +83,7 @@ export class TrailScan {
       for (const row of rows)
         if (!heads.at(-1)?.chainId.equals(row.chainId)) heads.push({ ...row, table });
       if (rows.length < HEADS_PAGE) return heads;
+      await nextTurn();
     }
   }
 }

@@ -1,13 +1,18 @@
 import { Injectable } from '@nestjs/common';
 import { InjectRepository } from '@nestjs/typeorm';
 import { Between, In, Repository } from 'typeorm';
+import { KIB } from '../../common/base/limits';
+import { nextTurn } from '../../common/scheduling/next-turn';
 import { AuditBlock, type AuditEntry, AuditIndexRow } from './audit.entities';
 import { unpackBlock } from './block';
 import { indexRows, LAST_TIME, tagsOfKey, tagsOfSubject, timeOf } from './block-index';
 import { type Found, newestBefore, newestFirst, SCAN_WINDOW, type Search, startOf } from './search';
 
+/** Blocks in one query. A block has from one entry to a hundred, and from 100 bytes to over 100 KB. */
 const FIRST_STEP = 16;
-const LARGEST_STEP = 512;
+const LARGEST_STEP = 256;
+const BYTES_PER_STEP = 256 * KIB;
+const ENTRIES_PER_TURN = 2000;
 
 /** Searches the blocks: by time, or through the index for a key or a subject. */
 @Injectable()
@@ -20,8 +25,12 @@ export class BlockSearch {
   async find(search: Search): Promise<Found> {
     const { client, operations, limit } = search;
     const entries: AuditEntry[] = [];
-    let seen = 0;
-    for await (const block of this.blocksFor(search))
+    let [seen, inThisTurn] = [0, 0];
+    for await (const block of this.blocksFor(search)) {
+      if ((inThisTurn += block.entryCount) > ENTRIES_PER_TURN) {
+        await nextTurn();
+        inThisTurn = block.entryCount;
+      }
       for (const entry of unpackBlock(block).reverse()) {
         if (!isCandidate(entry, search)) continue;
         const isWanted =
@@ -30,28 +39,30 @@ export class BlockSearch {
         if (isWanted && entries.push(entry) > limit) return { entries };
         if (++seen === SCAN_WINDOW) return { entries, stoppedAt: entry };
       }
+    }
     return { entries };
   }
 
-  /** Newest first, in steps that grow, since a block may give a hundred entries or none. */
+  /** Newest first. The steps grow while the blocks are small. */
   private async *blocksFor(search: Search): AsyncGenerator<AuditBlock> {
     const { namespace, cipherId, subjectHash } = search;
     const tags = cipherId ? tagsOfKey(cipherId) : subjectHash && tagsOfSubject(subjectHash);
     let { before } = search;
-    for (let step = FIRST_STEP; ; step = Math.min(2 * step, LARGEST_STEP)) {
+    for (let step = FIRST_STEP; ; ) {
+      await nextTurn();
       const rest = { ...search, before };
-      const query = newestBefore(this.blocks, rest).andWhere({ namespace });
-      if (tags) {
-        const times = await this.timesOf(tags, rest, step);
-        if (times.length > 0) yield* await query.andWhere({ occurredAt: In(times) }).getMany();
-        if (times.length < step) return;
-        before = startOf(times.at(-1) as number);
-      } else {
-        const blocks = await query.limit(step).getMany();
-        yield* blocks;
-        if (blocks.length < step) return;
-        before = blocks.at(-1);
-      }
+      const query = newestBefore(this.blocks, rest).andWhere({ namespace }).limit(step);
+      const times = tags && (await this.timesOf(tags, rest, step));
+      if (times?.length === 0) return;
+      if (times) query.andWhere({ occurredAt: In(times) });
+      const blocks = await query.getMany();
+      yield* blocks;
+      if (blocks.length === step) before = blocks.at(-1);
+      else if (times?.length === step) before = startOf(times.at(-1) as number);
+      else return;
+      const bytes = blocks.reduce((sum, { texts }) => sum + texts.length, 0);
+      if (bytes > BYTES_PER_STEP) step = FIRST_STEP;
+      else if (2 * bytes <= BYTES_PER_STEP) step = Math.min(2 * step, LARGEST_STEP);
     }
   }
 

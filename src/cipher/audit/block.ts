@@ -69,9 +69,9 @@ export function unpackBlock(block: AuditBlock): AuditEntry[] {
     const subjectHash = flags & HAS_SUBJECT ? take(ID_BYTES) : null;
     if (!Array.isArray(wording) || at > bytes.length) break;
     const [client, actor, reason, operation, target, outcome, requestId] = wording;
-    const place = { chainId, seq: block.seq + entries.length, occurredAt, namespace };
-    const words = { client, actor, reason, operation, target, outcome, requestId };
-    entries.push({ ...place, ...words, cipherId, subjectHash, mac });
+    const seq = block.seq + entries.length;
+    // Spelt out, since spreading objects here makes a search several times as slow.
+    entries.push({ chainId, seq, occurredAt, namespace, client, actor, reason, operation, target, outcome, requestId, cipherId, subjectHash, mac });
   }
   return entries;
 }

@@ -1,21 +1,28 @@
 import { Injectable } from '@nestjs/common';
-import { InjectRepository } from '@nestjs/typeorm';
-import { In, Repository, type SelectQueryBuilder } from 'typeorm';
+import { In, type Repository, type SelectQueryBuilder } from 'typeorm';
+import { KeysDatabase } from '../../common/database/database';
 import { AuditEntry } from './audit.entities';
 import { type Found, newestBefore, SCAN_WINDOW, type Search, startOf } from './search';
 
 /** Searches the entries that format 1 stored. */
 @Injectable()
 export class RowSearch {
-  constructor(
-    @InjectRepository(AuditEntry, 'keys') private readonly rows: Repository<AuditEntry>,
-  ) {}
+  constructor(private readonly database: KeysDatabase) {}
 
   async find(search: Search): Promise<Found> {
+    // A store that began in format 2 has none.
+    const any = await this.database.query<unknown[]>('SELECT seq FROM audit_entries LIMIT 1');
+    if (any.length === 0) return { entries: [] };
+    return this.database.slowRead((manager) =>
+      this.findIn(manager.getRepository(AuditEntry), search),
+    );
+  }
+
+  private async findIn(rows: Repository<AuditEntry>, search: Search): Promise<Found> {
     const { namespace, cipherId, subjectHash, client, operations, limit } = search;
     // COALESCE keeps the planner off the namespace index when a narrower one applies.
     const column = (cipherId ?? subjectHash) ? "COALESCE(entry.namespace, '')" : 'entry.namespace';
-    const candidates = newestBefore(this.rows, search).andWhere(`${column} = :namespace`, {
+    const candidates = newestBefore(rows, search).andWhere(`${column} = :namespace`, {
       namespace,
     });
     if (cipherId) candidates.andWhere({ cipherId });

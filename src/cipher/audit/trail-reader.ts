@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { InjectRepository } from '@nestjs/typeorm';
 import { MoreThan, Repository } from 'typeorm';
+import { nextTurn } from '../../common/scheduling/next-turn';
 import { Keyring } from '../keyring/keyring';
 import { AuditAnchor, AuditBlock, AuditEntry } from './audit.entities';
 import { anchorSeal, chainStart, type Link } from './chain';
@@ -86,5 +87,6 @@ async function* pagesOf<Row extends Link>(
       .getMany();
     if (page.length > 0) yield page;
     after = page.at(size - 1)?.seq;
+    await nextTurn();
   }
 }

@@ -24,7 +24,7 @@ export interface Insert {
 type Work<Result> = (manager: EntityManager) => Promise<Result>;
 
 /** These apply to every query of one runner. */
-export type QueryRules = { deadline?: number; needsPrimary?: true };
+export type QueryRules = { deadline?: number; needsPrimary?: true; isSlowRead?: true };
 
 // A retry with no time left would time out, and make a healthy host look dead.
 const RETRY_MARGIN_MS = 50;
@@ -102,6 +102,14 @@ export abstract class Database extends DataSource {
   /** For a read that a read-only server must not answer, since it may be behind. */
   onPrimary<Result>(work: Work<Result>): Promise<Result> {
     return this.withRunner({ needsPrimary: true }, work);
+  }
+
+  /**
+   * For SELECTs that may walk over many rows to give few. A database inside this process runs them
+   * on a thread, where they do not hold the event loop. Do not call it within a transaction.
+   */
+  slowRead<Result>(work: Work<Result>): Promise<Result> {
+    return this.withRunner({ isSlowRead: true }, work);
   }
 
   /** Starts over after a lock conflict, and after a lost connection where that is harmless. */

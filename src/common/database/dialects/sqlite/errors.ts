@@ -4,6 +4,7 @@ import { type Advice, DatabaseError, type FailureKind } from '../../database-err
 const ADVICE: Advice = [
   [/SQLITE_(NOTADB|CORRUPT)/, 'the file is damaged or no database, so restore a backup'],
   [/SQLITE_BUSY/, 'another process is holding the file, so let it finish'],
+  [/SQLITE_READ_TIMEOUT/, 'too many slow reads are waiting, so send fewer searches at a time'],
   [/SQLITE_CONSTRAINT/, 'a constraint or a trigger refused the row'],
   [/SQLITE/, 'check that the file and its folder are writable and the disk has room'],
 ];

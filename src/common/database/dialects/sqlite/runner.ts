@@ -1,21 +1,22 @@
 import type { QueryResult } from 'typeorm';
 import type { BetterSqlite3Driver } from 'typeorm/driver/better-sqlite3/BetterSqlite3Driver';
 import { BetterSqlite3QueryRunner } from 'typeorm/driver/better-sqlite3/BetterSqlite3QueryRunner';
-import type { Database } from '../../database';
-import type { SqliteWriter } from './writer';
+import type { Database, QueryRules } from '../../database';
+import type { SqliteThread } from './thread';
 
 interface Readable extends Database {
   read(sql: string, values: unknown[]): Promise<object[]>;
+  readOnThread(sql: string, values: unknown[]): Promise<object[]>;
 }
 
-/** Reads on this thread. For anything else it takes the writing thread, until it is released. */
+/** A SELECT outside a transaction needs no lock. Anything else takes the writing thread until release. */
 export class SqliteRunner extends BetterSqlite3QueryRunner {
   /** Resolves once this runner holds the writing thread, to the function that frees it. */
   private unlock?: Promise<() => void>;
 
   constructor(
     private readonly database: Readable,
-    private readonly writer: SqliteWriter,
+    private readonly writer: SqliteThread,
   ) {
     super(database.driver as BetterSqlite3Driver);
   }
@@ -37,7 +38,9 @@ export class SqliteRunner extends BetterSqlite3QueryRunner {
   }
 
   private async read(sql: string, values: unknown[]): Promise<QueryResult> {
-    const rows = await this.database.read(sql, values);
+    const rows = await ((this.data as QueryRules).isSlowRead
+      ? this.database.readOnThread(sql, values)
+      : this.database.read(sql, values));
     return { raw: rows, records: rows };
   }
 

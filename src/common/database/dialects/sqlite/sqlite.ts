@@ -1,4 +1,5 @@
 import { resolve } from 'node:path';
+import pLimit from 'p-limit';
 import type { EntityManager } from 'typeorm';
 import type { BetterSqlite3Driver } from 'typeorm/driver/better-sqlite3/BetterSqlite3Driver';
 import { touchPrivateFile } from '../../../files/private-file';
@@ -14,7 +15,7 @@ import {
 import { fromSqliteError } from './errors';
 import { networkDiskOf } from './network-disk';
 import { SqliteRunner } from './runner';
-import { SqliteWriter } from './writer';
+import { SqliteThread } from './thread';
 
 export interface SqliteLocation {
   dialect: 'sqlite';
@@ -64,8 +65,12 @@ class SqliteDatabase extends Database {
   protected readonly hostCount = 0;
   // True at first, since the previous process may have died between a delete and its scrub.
   private isScrubPending = true;
+  private isClosing = false;
   private scrubbing?: Promise<unknown>;
-  private readonly writer: SqliteWriter;
+  private readonly writer: SqliteThread;
+  private readonly reader: SqliteThread;
+  /** Slow reads wait here and not at their thread, so that a scrub waits for one of them at most. */
+  private readonly slowReads = pLimit(1);
   private statements?: Statements;
 
   constructor(
@@ -82,13 +87,16 @@ class SqliteDatabase extends Database {
       timeout: 0,
       prepareDatabase: configureSqlite,
     });
-    this.writer = new SqliteWriter(location.file);
+    this.writer = new SqliteThread(location.file);
+    this.reader = new SqliteThread(location.file);
     this.driver.createQueryRunner = () => new SqliteRunner(this, this.writer);
     this.driver.supportedDataTypes.push('binary', 'varbinary', 'mediumtext');
     this.driver.withLengthColumnTypes.push('binary', 'varbinary');
   }
 
   override async destroy(): Promise<void> {
+    this.isClosing = true;
+    await this.reader.close();
     await this.writer.close();
     await super.destroy();
   }
@@ -103,6 +111,17 @@ class SqliteDatabase extends Database {
     } catch (error) {
       throw fromSqliteError(error);
     }
+  }
+
+  readOnThread(sql: string, values: unknown[]): Promise<object[]> {
+    const deadline = performance.now() + this.timeoutMs;
+    return this.slowReads(async () => {
+      // A read after the close would start the thread again.
+      if (this.isClosing) throw fromSqliteError({ code: 'SQLITE_MISUSE' });
+      if (performance.now() > deadline) throw fromSqliteError({ code: 'SQLITE_READ_TIMEOUT' });
+      const { rows = [] } = await this.reader.oneAtATime(() => this.reader.send({ sql, values }));
+      return rows;
+    });
   }
 
   /** The transaction of `manager` already holds the writing thread. */
@@ -124,11 +143,13 @@ class SqliteDatabase extends Database {
   /** secure_delete has zeroed the page; older copies of it are in the WAL until this empties it. */
   async finishScrub(): Promise<void> {
     if (!this.isScrubPending) return;
-    await this.writer.oneAtATime(async () => {
-      const checkpoint = this.writer.send({ sql: 'PRAGMA wal_checkpoint(TRUNCATE)', values: [] });
-      // Our own reads wait, or one of them might be what blocks it.
-      this.scrubbing = checkpoint.catch(() => undefined).then(() => (this.scrubbing = undefined));
-      this.isScrubPending = (await checkpoint).rows?.[0]?.busy !== 0;
-    });
+    // Our own reads wait, or one of them might be what blocks it. Writes do not wait for a slow read.
+    await this.reader.oneAtATime(() => this.writer.oneAtATime(() => this.truncateLog()));
+  }
+
+  private async truncateLog(): Promise<void> {
+    const checkpoint = this.writer.send({ sql: 'PRAGMA wal_checkpoint(TRUNCATE)', values: [] });
+    this.scrubbing = checkpoint.catch(() => undefined).then(() => (this.scrubbing = undefined));
+    this.isScrubPending = (await checkpoint).rows?.[0]?.busy !== 0;
   }
 }

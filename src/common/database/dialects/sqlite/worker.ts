@@ -3,9 +3,9 @@ import { errorCodeOf } from '../../../base/errors';
 import type { Insert } from '../../database';
 import { configureSqlite, openSqlite, statementCache } from '../../sqlite-driver';
 
-// The thread that writes to one SQLite file, and so does all the waiting for its disk.
+// Runs in two threads for each SQLite file: one does all the writing, and one the slow reads.
 
-export type WriteRequest =
+export type SqliteRequest =
   { sql: string; values: unknown[] } | { inserts: Insert[]; commit: boolean };
 export type Reply = { rows?: Record<string, unknown>[]; changes?: number } | { code: string };
 
@@ -35,7 +35,7 @@ function spaceCheckpoints(inserts: Insert[]): void {
   checkpointPages = pages;
 }
 
-function execute(request: WriteRequest): Reply {
+function execute(request: SqliteRequest): Reply {
   if (!isConfigured) configureSqlite(connection);
   isConfigured = true;
   if ('inserts' in request) {
@@ -49,7 +49,7 @@ function execute(request: WriteRequest): Reply {
   return { changes: statement.run(request.values).changes };
 }
 
-parentPort?.on('message', (request: WriteRequest | 'close') => {
+parentPort?.on('message', (request: SqliteRequest | 'close') => {
   if (request === 'close') {
     connection.close();
     return parentPort?.close();

@@ -1,17 +1,17 @@
 import pLimit from 'p-limit';
 import { WorkerChannel } from '../../../scheduling/worker-channel';
 import { fromSqliteError } from './errors';
-import type { Reply, WriteRequest } from './writer-thread';
+import type { Reply, SqliteRequest } from './worker';
 
-/** Sends statements to the writing thread, which starts at the first write. */
-export class SqliteWriter {
+/** Sends statements to a thread with a connection of its own, which starts at the first of them. */
+export class SqliteThread {
   /** The thread has one connection: a statement from outside would join a running transaction. */
   readonly oneAtATime = pLimit(1);
-  private readonly thread: WorkerChannel<WriteRequest, Reply>;
+  private readonly thread: WorkerChannel<SqliteRequest, Reply>;
 
   constructor(path: string) {
     this.thread = new WorkerChannel({
-      script: 'common/database/dialects/sqlite/writer-thread',
+      script: 'common/database/dialects/sqlite/worker',
       data: path,
       youngHeapMib: 4,
       failure: (code = 'SQLITE_THREAD_ENDED') => fromSqliteError({ code }),
@@ -19,7 +19,7 @@ export class SqliteWriter {
   }
 
   /** Call only from within `oneAtATime`. */
-  async send(request: WriteRequest): Promise<Exclude<Reply, { code: string }>> {
+  async send(request: SqliteRequest): Promise<Exclude<Reply, { code: string }>> {
     const reply = await this.thread.request(request);
     if ('code' in reply) throw fromSqliteError(reply);
     for (const row of reply.rows ?? []) restoreBuffers(row);
