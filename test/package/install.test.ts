@@ -50,7 +50,9 @@ test.each([
   await shell(project, install(project), env);
   expect(existsSync(join(project, 'node_modules/fieldkey/src'))).toBe(false);
 
-  const { url } = await serve(project, 'npx --no fieldkey serve');
+  env.NODE_OPTIONS = `--require ${JSON.stringify(join(__dirname, 'report-fastify.cjs'))}`;
+  const server = await serve(project, 'npx --no fieldkey serve');
+  const { url } = server;
   const pages = [
     'docs',
     'docs/swagger-ui.js',
@@ -61,6 +63,10 @@ test.each([
   ];
   for (const page of pages)
     await eventually(async () => expect((await send(`${url}/${page}`)).status).toBe(200));
+  // Nest pins an older Fastify, and our `overrides` do not apply in someone else's project.
+  const least = jest.requireActual('fieldkey/package.json').dependencies.fastify.slice(1);
+  const served = await eventually(() => /served by Fastify (\S+)\n/.exec(server.stderr)[1]);
+  expect(served.localeCompare(least, 'en', { numeric: true })).toBeGreaterThanOrEqual(0);
 
   const documented = codeBlock('docs/client.md', 'new FieldkeyClient');
   writeFileSync(
