@@ -60,7 +60,9 @@ export function assertNoMigrationDue(files: StoreFiles): void {
     try {
       const applied = database.prepare('SELECT name FROM migrations').pluck().all();
       if (migrationsOf(store).some(({ name }) => !applied.includes(name)))
-        throw new OperatorError(`${path} is of an earlier release, and a backup leaves it so`);
+        throw new OperatorError(
+          `${path} is from an earlier release, and a backup does not migrate it`,
+        );
     } finally {
       database.close();
     }

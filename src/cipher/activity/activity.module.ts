@@ -10,7 +10,6 @@ import { Chart } from './chart';
 import { CountStore } from './count-store';
 import { Counter } from './counter';
 import { EntrySearch } from './entry-search';
-import { Pace } from './pace';
 import { SubjectRecords } from './subject-records';
 import { TrailScan } from './trail-scan';
 
@@ -21,7 +20,7 @@ import { TrailScan } from './trail-scan';
     CommitModule,
   ],
   controllers: [ActivityController],
-  providers: [Chart, Counter, CountStore, EntrySearch, Pace, SubjectRecords, TrailScan],
+  providers: [Chart, Counter, CountStore, EntrySearch, SubjectRecords, TrailScan],
 })
 export class ActivityModule {
   constructor(counter: Counter, scheduler: Scheduler) {

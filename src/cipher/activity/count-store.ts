@@ -5,7 +5,7 @@ import { insertOrAdd, KeysDatabase } from '../../common/database/database';
 import { nextTurn } from '../../common/scheduling/next-turn';
 import type { AuditAnchor } from '../audit/audit.entities';
 import { ActivityCount, ActivityCursor } from './activity.entities';
-import { horizon, MINUTES_KEPT_MS } from './ranges';
+import { oldestChartTime, MINUTES_KEPT_MS } from './ranges';
 
 const ROWS_PER_STATEMENT = 100;
 const CHAINS_PER_PAGE = 1000;
@@ -13,8 +13,8 @@ const CHAINS_PER_PAGE = 1000;
 type Anchor = Pick<AuditAnchor, 'chainId' | 'seq'>;
 
 /**
- * Counts change only together with their chain's cursor, and only if that is where the caller saw
- * it. So each entry counts once, whatever other instances, a kill or a restore do.
+ * Counts change in one transaction with their chain's cursor, and only if the cursor has not moved
+ * since it was read. So each entry counts once, whatever other instances, a kill or a restore do.
  */
 @Injectable()
 export class CountStore {
@@ -54,7 +54,7 @@ export class CountStore {
   followPrune(seen: ActivityCursor, prunedSeq: number): Promise<void> {
     const { chainId } = seen;
     const pruned = { chainId, firstSeq: LessThanOrEqual(prunedSeq) };
-    const shown = { ...pruned, startedAt: MoreThanOrEqual(horizon()) };
+    const shown = { ...pruned, startedAt: MoreThanOrEqual(oldestChartTime()) };
     return this.database.atomically(async (manager) => {
       const startsOver = await manager.existsBy(ActivityCount, shown);
       const countedSeq = startsOver ? prunedSeq : Math.max(prunedSeq, seen.countedSeq);

@@ -1,10 +1,11 @@
 import { Injectable, type OnModuleDestroy } from '@nestjs/common';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate, setTimeout as sleep } from 'node:timers/promises';
+import { SECOND } from '../../common/base/time';
 import { Logger } from '../../common/observability/logger';
 import { coalesce } from '../../common/scheduling/coalesce';
+import { SharedCommit } from '../commit/shared-commit';
 import type { ActivityCursor } from './activity.entities';
 import { CountStore } from './count-store';
-import { Pace } from './pace';
 import { Tally } from './tally';
 import { type Head, TrailScan } from './trail-scan';
 
@@ -14,6 +15,8 @@ const MINUTES_PER_COMMIT = 400;
 const COUNTS_PER_PAGE = 100;
 /** After another instance has counted the same entries first. */
 const CONFLICT_PAUSE_MS = 200;
+const BUSY_ENTRIES_PER_SECOND = 100;
+const BUSY_PAUSE_MS = 80;
 
 /** Sums the trail into counts in the background, for the charts. Every instance takes part. */
 @Injectable()
@@ -24,11 +27,13 @@ export class Counter implements OnModuleDestroy {
   private running?: Promise<void>;
   private pruned = 0;
   private isStopping = false;
+  private sample = { at: performance.now(), entries: 0 };
+  private wasBusy = false;
 
   constructor(
     private readonly scan: TrailScan,
     private readonly store: CountStore,
-    private readonly pace: Pace,
+    private readonly commit: SharedCommit,
     private readonly logger: Logger,
   ) {}
 
@@ -85,12 +90,27 @@ export class Counter implements OnModuleDestroy {
       for (let page = 0; page < PAGES_PER_COMMIT && tally.size < MINUTES_PER_COMMIT; page++) {
         seq = await this.scan.countPage(head, seq, tally);
         if (seq >= head.lastSeq || this.isStopping) break;
-        await this.pace.giveWay();
+        await this.throttle();
       }
       const counts = tally.counts();
       if (await this.store.add(cursor, seq, counts))
-        await this.pace.giveWay(counts.length / COUNTS_PER_PAGE);
+        await this.throttle(counts.length / COUNTS_PER_PAGE);
       else await sleep(CONFLICT_PAUSE_MS);
     }
+  }
+
+  /** Counting runs at full speed in an idle process. In a busy one it pauses for each page done. */
+  private throttle(pages = 1): Promise<void> {
+    return this.isBusy() ? sleep(pages * BUSY_PAUSE_MS) : setImmediate();
+  }
+
+  // Measured in audit entries and not in processor time, since requests may be waiting for the disk.
+  private isBusy(): boolean {
+    const now = { at: performance.now(), entries: this.commit.committedEntries };
+    const seconds = (now.at - this.sample.at) / SECOND;
+    const added = now.entries - this.sample.entries;
+    const isBusy = added >= BUSY_ENTRIES_PER_SECOND * Math.max(seconds, 1);
+    if (seconds >= 1) [this.sample, this.wasBusy] = [now, isBusy];
+    return isBusy || this.wasBusy;
   }
 }

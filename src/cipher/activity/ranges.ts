@@ -1,6 +1,6 @@
 import { DAY, HOUR, MINUTE } from '../../common/base/time';
 
-/** Each chart: its bars, and the span of the counts that they are summed from. */
+/** For each chart: how many bars it has, how long each is, and which stored counts it sums. */
 export const RANGES = {
   hour: { bars: 60, stepMs: MINUTE, spanMs: MINUTE },
   day: { bars: 24, stepMs: HOUR, spanMs: HOUR },
@@ -10,6 +10,6 @@ export const RANGES = {
 export const MINUTES_KEPT_MS = 2 * HOUR;
 
 /** No chart shows an entry that is older. */
-export function horizon(): number {
+export function oldestChartTime(): number {
   return Date.now() - 31 * DAY;
 }

@@ -4,10 +4,10 @@ import type { ActivityCount } from './activity.entities';
 import { kindOf } from './kinds';
 import { MINUTES_KEPT_MS } from './ranges';
 
-type Place = Pick<AuditEntry, 'seq' | 'occurredAt' | 'namespace'>;
-type Words = Pick<AuditEntry, 'client' | 'operation' | 'outcome' | 'reason'>;
+type Position = Pick<AuditEntry, 'seq' | 'occurredAt' | 'namespace'>;
+type Details = Pick<AuditEntry, 'client' | 'operation' | 'outcome' | 'reason'>;
 
-/** Counts of a stretch of one chain that are not stored yet. */
+/** Counts of consecutive entries of one chain, kept in memory until they are stored. */
 export class Tally {
   private readonly minutes = new Map<string, ActivityCount>();
   private last?: ActivityCount;
@@ -18,15 +18,15 @@ export class Tally {
     return this.minutes.size;
   }
 
-  /** In the order of the chain. */
-  add({ seq, occurredAt, namespace }: Place, words: Words, entries: number): void {
+  /** Call in the order of the chain. */
+  add({ seq, occurredAt, namespace }: Position, details: Details, entries: number): void {
     // No client can see an entry that concerns the whole store.
     if (namespace === null) return;
-    const { client } = words;
-    const [startedAt, kind] = [floor(occurredAt, MINUTE), kindOf(namespace, words)];
+    const { client } = details;
+    const [startedAt, kind] = [floor(occurredAt, MINUTE), kindOf(namespace, details)];
     const { last } = this;
-    const isSamePlace = last?.startedAt === startedAt && last.namespace === namespace;
-    if (isSamePlace && last.client === client && last.kind === kind) last.entries += entries;
+    const isSameMinute = last?.startedAt === startedAt && last.namespace === namespace;
+    if (isSameMinute && last.client === client && last.kind === kind) last.entries += entries;
     else {
       const place = { spanMs: MINUTE, namespace, startedAt, chainId: this.chainId };
       this.last = merge(this.minutes, { ...place, client, kind, firstSeq: seq, entries });

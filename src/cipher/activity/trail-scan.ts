@@ -3,7 +3,7 @@ import { KeysDatabase } from '../../common/database/database';
 import { nextTurn } from '../../common/scheduling/next-turn';
 import type { AuditBlock, AuditEntry } from '../audit/audit.entities';
 import { countWordings } from '../audit/block';
-import { horizon } from './ranges';
+import { oldestChartTime } from './ranges';
 import type { Tally } from './tally';
 
 /** A page takes a few milliseconds, unless its entries have long texts. So it is read in parts. */
@@ -13,9 +13,9 @@ const TABLES = {
   audit_blocks: { columns: 'texts, entries', size: 'entry_count', part: 25 },
 };
 const HEADS_PAGE = 64;
-const LEAP = 50_000;
+const SKIP_ENTRIES = 50_000;
 
-/** How far one of the trail's two tables has a chain. */
+/** The last entry of a chain in one of the trail's two tables. */
 export interface Head {
   table: keyof typeof TABLES;
   chainId: Buffer;
@@ -47,7 +47,7 @@ export class TrailScan {
       const rows = await this.rowsAfter(head, last?.seq ?? after, part);
       for (const row of rows)
         if ('texts' in row)
-          for (const { words, count } of countWordings(row)) tally.add(row, words, count);
+          for (const { details, count } of countWordings(row)) tally.add(row, details, count);
         else tally.add(row, row, 1);
       last = rows.at(-1) ?? last;
       if (rows.length < part) break;
@@ -55,8 +55,11 @@ export class TrailScan {
     // A prune has taken the rest.
     if (!last) return head.lastSeq;
     // Skips ahead over entries that no chart shows, so that years of trail take no longer than a month.
-    const [ahead] = last.occurredAt < horizon() ? await this.rowsAfter(head, after + LEAP, 1) : [];
-    const reached = ahead && ahead.occurredAt < horizon() ? ahead : last;
+    const [ahead] =
+      last.occurredAt < oldestChartTime()
+        ? await this.rowsAfter(head, after + SKIP_ENTRIES, 1)
+        : [];
+    const reached = ahead && ahead.occurredAt < oldestChartTime() ? ahead : last;
     return Math.max(reached.lastSeq, last.seq);
   }
 

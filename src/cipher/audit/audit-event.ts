@@ -1,7 +1,7 @@
 import type { Operation, Outcome } from '../../common/access/operations';
 import type { Origin } from '../../common/access/origin';
 
-/** Has no room for a value or an AAD. */
+/** It has no field for a value or an AAD, so neither can reach the trail. */
 export interface AuditEvent {
   origin: Origin;
   operation: Operation;

@@ -14,7 +14,7 @@ const COLUMNS = [
   'entries',
 ];
 
-/** What stores the entries of one commit. */
+/** The rows that store the entries of one commit. */
 export function insertsOfEntries(entries: AuditEntry[]): Insert[] {
   const runs = [...runsOf(entries)];
   const blocks = runs.map((run) => {

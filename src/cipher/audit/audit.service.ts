@@ -23,7 +23,7 @@ export class AuditService {
     const search = this.searchOf(namespace, query);
     if (query.cipherId !== undefined && !search.cipherId) return { items: [], nextCursor: null };
     const found = await Promise.all([this.blocks.find(search), this.rows.find(search)]);
-    // Beyond where one table's search stopped, the other's entries would come out of turn.
+    // If the search of one table stopped early, older entries of the other would be out of order.
     const [stop] = found.flatMap(({ stoppedAt }) => stoppedAt ?? []).sort(newestFirst);
     const entries = found
       .flatMap(({ entries }) => entries)

@@ -11,15 +11,15 @@ export const LAST_TIME = 2 ** (8 * TIME_BYTES) - 1;
 
 const tailOf = (bytes: Buffer) => bytes.readUIntBE(bytes.length - TAG_BYTES, TAG_BYTES);
 
-/** Of a UUIDv7, the end of its millisecond. A batch of new keys so needs few rows between them. */
-const birthOf = (cipherId: Buffer) => cipherId.readUIntBE(1, TAG_BYTES);
+/** The last bytes of a UUIDv7's timestamp. New keys of one batch share it, and so need few rows. */
+const creationTimeOf = (cipherId: Buffer) => cipherId.readUIntBE(1, TAG_BYTES);
 
 export function tagsOfSubject(subjectHash: Buffer): number[] {
   return [tailOf(subjectHash)];
 }
 
 export function tagsOfKey(cipherId: Buffer): number[] {
-  return [tailOf(cipherId), birthOf(cipherId)];
+  return [tailOf(cipherId), creationTimeOf(cipherId)];
 }
 
 /** The rows that lead to these entries, which are of one block. */
@@ -29,7 +29,7 @@ export function indexRowsOf(run: AuditEntry[]): Buffer[] {
   if (!first?.namespace) return [];
   const tags = new Set<number>();
   for (const { operation, cipherId, subjectHash } of run) {
-    if (cipherId) tags.add(operation === 'encrypt' ? birthOf(cipherId) : tailOf(cipherId));
+    if (cipherId) tags.add(operation === 'encrypt' ? creationTimeOf(cipherId) : tailOf(cipherId));
     if (subjectHash) tags.add(tailOf(subjectHash));
   }
   return indexRows(first.namespace, [...tags], first.occurredAt);

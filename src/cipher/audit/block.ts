@@ -1,11 +1,12 @@
 import type { AuditBlock, AuditEntry } from './audit.entities';
 
-// A block's `texts` is a JSON array of the wordings that its entries use. In `entries`, each is
+// A wording is the text fields of an entry, which consecutive entries often share. A block's `texts`
+// is a JSON array of its wordings. In its `entries`, each entry is
 // wording number (1) ‖ flags (1) ‖ start of its MAC (4) ‖ cipher id (16 or 0) ‖ subject hash (16 or 0)
 
 /** About 4 KB, which both databases keep within a page. */
 const MAX_ENTRIES = 100;
-/** Enough to tell which entry is bad. That none is, the block's whole MAC proves. */
+/** Enough of an entry's MAC to tell which entry is bad. The block's whole MAC proves that none is. */
 export const CHECK_BYTES = 4;
 const HEAD_BYTES = 2 + CHECK_BYTES;
 const ID_BYTES = 16;
@@ -22,7 +23,7 @@ type Wording = [
   requestId: string,
 ];
 
-/** Cuts the entries of one commit into what each block takes. */
+/** Splits the entries of one commit into groups, one for each block. */
 export function* runsOf(entries: AuditEntry[]): Generator<AuditEntry[]> {
   for (let start = 0, end = 1; start < entries.length; end++) {
     const isSameNamespace = entries[end]?.namespace === entries[start]?.namespace;
@@ -71,17 +72,32 @@ export function unpackBlock(block: AuditBlock): AuditEntry[] {
     const [client, actor, reason, operation, target, outcome, requestId] = wording;
     const seq = block.seq + entries.length;
     // Spelt out, since spreading objects here makes a search several times as slow.
-    entries.push({ chainId, seq, occurredAt, namespace, client, actor, reason, operation, target, outcome, requestId, cipherId, subjectHash, mac });
+    entries.push({
+      chainId,
+      seq,
+      occurredAt,
+      namespace,
+      client,
+      actor,
+      reason,
+      operation,
+      target,
+      outcome,
+      requestId,
+      cipherId,
+      subjectHash,
+      mac,
+    });
   }
   return entries;
 }
 
-type Words = Pick<AuditEntry, 'client' | 'reason' | 'operation' | 'outcome'>;
+type Details = Pick<AuditEntry, 'client' | 'reason' | 'operation' | 'outcome'>;
 
 /** How many entries use each wording. Many times as fast as unpacking them. */
 export function countWordings(
   block: Pick<AuditBlock, 'texts' | 'entries'>,
-): { words: Words; count: number }[] {
+): { details: Details; count: number }[] {
   const bytes = Buffer.isBuffer(block.entries) ? block.entries : Buffer.alloc(0);
   const counts: number[] = [];
   for (let at = 0; at + HEAD_BYTES <= bytes.length; at += HEAD_BYTES) {
@@ -94,7 +110,7 @@ export function countWordings(
     const wording = wordings[at];
     if (!Array.isArray(wording)) return [];
     const [client, , reason, operation, , outcome] = wording;
-    return { words: { client, reason, operation, outcome }, count };
+    return { details: { client, reason, operation, outcome }, count };
   });
 }
 

@@ -52,7 +52,7 @@ export class TrailReader {
     }
   }
 
-  /** How far the store has this chain, what was pruned included. 0 if not at all. */
+  /** The number of the chain's last entry, even if it was pruned. 0 for an unknown chain. */
   async lastSeq(chainId: Buffer): Promise<number> {
     const last = { where: { chainId }, order: { seq: 'DESC' } } as const;
     const block = await this.blocks.findOne(last);
@@ -60,7 +60,7 @@ export class TrailReader {
     return ((await this.rows.findOne(last)) ?? (await this.anchor(chainId)))?.seq ?? 0;
   }
 
-  /** Without the audit key nobody can seal an anchor, and so pass a removal off as pruning. */
+  /** Only the audit key can seal an anchor, so nobody else can make a removal look like pruning. */
   async anchor(chainId: Buffer): Promise<Link | undefined> {
     const anchor = await this.anchors.findOneBy({ chainId });
     return anchor?.seal.equals(anchorSeal(this.keyring.auditKey, anchor)) ? anchor : undefined;
