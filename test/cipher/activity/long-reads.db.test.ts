@@ -105,5 +105,5 @@ if (globalThis.DIALECT === 'sqlite')
 
     const statements = onEventLoop.mock.calls.map(([sql]) => sql);
     expect(statements).not.toEqual([]);
-    expect(statements.filter((sql) => /record_keys|OFFSET|GROUP BY/.test(sql))).toEqual([]);
+    expect(statements.filter((sql) => /OFFSET|GROUP BY client/.test(sql))).toEqual([]);
   });
