@@ -13,6 +13,7 @@ const PER_BLOCK = 25;
 const CLIENTS = 20;
 const CHAINS = 4;
 const CONNECTIONS = 64;
+const SUBJECT_KEYS = 200_000;
 
 const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
 
@@ -148,7 +149,47 @@ async function hotPath(name, store, server, token, { rounds, seconds }) {
   );
 }
 
+/** How long a probe waits while the service reads all that it has of one very large subject. */
+async function largeSubject(name, storeOptions) {
+  const store = await Store.create(storeOptions);
+  const token = await store.client('bench');
+  const server = await serveAsShipped(store);
+  const api = server.as(token);
+  const subject = 'customer/7';
+  const items = times(1000, () => ({ data: 'x', subject }));
+  for (let made = 0; made < SUBJECT_KEYS; made += items.length) await api.encryptAll(items);
+  const reads = [
+    ['/subjects/record', { subject }],
+    ['/subjects/keys', { subject }],
+    ['/audit/search', { subject, operation: 'shred' }],
+    ['/audit/activity', { range: 'month' }],
+  ];
+  const results = [];
+  for (const [path, body] of reads) {
+    let [isReading, slowest] = [true, 0];
+    const reading = timed(() => api.ok('POST', path, body)).finally(() => (isReading = false));
+    while (isReading) {
+      const probe = await timed(() => api.ok('GET', '/health/live'));
+      slowest = Math.max(slowest, probe.ms);
+      await sleep(2);
+    }
+    results.push([path, whole((await reading).ms), milliseconds(slowest)]);
+  }
+  table(
+    `A subject with ${whole(SUBJECT_KEYS)} keys, ${name}`,
+    ['Route', 'Its answer ms', 'Slowest /health/live ms'],
+    results,
+  );
+  await server.stop();
+}
+
 export default async function activity(mariadb, options) {
-  await run('MariaDB', { dialect: 'mysql', port: mariadb.port }, options);
-  await run('SQLite', { dialect: 'sqlite' }, options);
+  const stores = {
+    MariaDB: { dialect: 'mysql', port: mariadb.port },
+    SQLite: { dialect: 'sqlite' },
+  };
+  for (const [name, storeOptions] of Object.entries(stores)) {
+    await run(name, storeOptions, options);
+    await largeSubject(name, storeOptions);
+  }
 }
