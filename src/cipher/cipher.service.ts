@@ -10,6 +10,7 @@ import { ClientBudgets } from './budgets/client-budgets';
 import type { BlindIndexRequest, DecryptRequest, Encrypted, EncryptRequest } from './cipher.dto';
 import { SharedCommit } from './commit/shared-commit';
 import { Namespaces } from './erasure/namespaces';
+import { provisionalDeadlines, TrustedClock } from './erasure/trusted-clock';
 import { Keyring } from './keyring/keyring';
 import { hasLongForm } from './keys/imported-key';
 import { cipherTextOf, openImportedValue } from './keys/imported-value';
@@ -24,6 +25,7 @@ export class CipherService {
     private readonly commit: SharedCommit,
     private readonly budgets: ClientBudgets,
     private readonly namespaces: Namespaces,
+    private readonly clock: TrustedClock,
     private readonly logger: Logger,
   ) {}
 
@@ -34,6 +36,7 @@ export class CipherService {
     seal: Sealer = sealAll,
   ): Promise<Encrypted[]> {
     const { namespace } = origin;
+    const { time, isProvisional } = this.clock.stamp();
     const events: AuditEvent[] = [];
     let previous: { subject?: string; hash: Buffer | null } = { hash: null };
     const values = items.map((item, index): NewValue => {
@@ -41,16 +44,19 @@ export class CipherService {
       const path = pathOf(index);
       const subject = item.subject ?? this.namespaces.fallbackSubject(namespace, path, item.aad);
       const [value, aad] = [readValue(item, `${path}data`), readAad(item, `${path}aad`)];
-      const id = newCipherId();
+      const id = newCipherId(time);
       // One person's values mostly come together.
       if (subject !== previous.subject)
         previous = { subject, hash: subject ? this.keyring.hashSubject(namespace, subject) : null };
       const subjectHash = previous.hash;
-      const expiresAt = ttlSeconds ? Date.now() + ttlSeconds * 1000 : null;
+      const expiresAt = ttlSeconds ? time + ttlSeconds * 1000 : null;
       events.push({ origin, operation: 'encrypt', outcome: 'ok', cipherId: id, subjectHash });
       return { id, namespace, subjectHash, expiresAt, value, aad };
     });
-    const sealed = await this.keys.addFor(values, events, seal);
+    const along = isProvisional
+      ? provisionalDeadlines(values.map(({ id, expiresAt }) => ({ id, endsAt: expiresAt })))
+      : [];
+    const sealed = await this.keys.addFor(values, events, seal, along);
     return values.map(({ id }, at) => ({
       cipherId: formatCipherId(id),
       cipherText: (sealed[at] as Buffer).toString('base64'),
@@ -73,7 +79,7 @@ export class CipherService {
         actor: item.actor,
         reason: item.reason,
         cipherId: ids[index],
-        subjectHash: own?.row.destroyedAt === null ? own.row.subjectHash : null,
+        subjectHash: own?.row.state === 'live' ? own.row.subjectHash : null,
       });
       return result;
     });
@@ -91,7 +97,10 @@ export class CipherService {
     const sealed = readCipherText(cipherTextOf(item));
     if (!found) throw new Problem('key_not_found', 'No key has this id', { field: 'cipherId' });
     const { row, key } = found;
-    if (row.destroyedAt !== null || (key && (row.expiresAt ?? Infinity) <= Date.now()))
+    if (
+      row.state !== 'live' ||
+      (key && row.expiresAt !== null && row.expiresAt <= this.clock.latest())
+    )
       throw new Problem('key_destroyed', 'The key was shredded or has expired');
     if (!key) this.logger.error({ requestId, cipherId: formatCipherId(row.id) }, 'damaged key row');
     const open = key && hasLongForm(key) ? openImportedValue : openValue;

@@ -5,6 +5,7 @@ import { restore } from '../app/backup/restore';
 import { assertStoreWhole } from '../app/backup/store-marks';
 import type { UndoneErasures } from '../app/backup/undone-erasures';
 import { type Locations, locationsOf } from '../app/locations';
+import { JournalReader } from '../cipher/erasure/journal/journal-reader';
 import { OperatorError } from '../common/base/errors';
 import { type DatabaseLocation, fileLocation } from '../common/database/dialects';
 import { explainFailure } from './failure';
@@ -17,6 +18,7 @@ interface RestoreOptions extends ReportOptions {
   force?: boolean;
   replay?: string;
   allowGaps?: boolean;
+  acceptJournalLoss?: boolean;
 }
 
 export function addBackupCommands(program: Command): void {
@@ -52,20 +54,28 @@ export function addBackupCommands(program: Command): void {
     .description('check a backup and the root key, then put the embedded store back')
     .option('--replay <export>', 'apply the erasures in this audit export')
     .addOption(allowGapsOption())
+    .option('--accept-journal-loss', 'go on if the erasure journal is absent, empty or another one')
     .option('--force', 'set an existing store aside')
     .addOption(jsonOption())
     .action(async (file: string, options: RestoreOptions) => {
       const settings = loadSettings();
       const targets = filesOf(locationsOf(settings)) as Required<StoreFiles>;
+      const missingJournal = options.acceptJournalLoss ? 'accept' : 'stop';
       let replayed: Replayed | undefined;
+      let hasJournal = false;
       const { undone, ...result } = await restore(file, targets, {
         force: options.force ?? false,
         prepare: (staged, backupAt) =>
-          run({ operation: 'restore', locations: locationsOfFiles(staged) }, async (context) => {
-            if (options.replay)
-              replayed = await replay(context, options.replay, { ...options, backupAt });
-            await context.record();
-          }),
+          run(
+            { operation: 'restore', locations: locationsOfFiles(staged), missingJournal },
+            async (context) => {
+              hasJournal =
+                !!settings.erasureJournal && !context.app.get(JournalReader).hasAcceptedLoss;
+              if (options.replay)
+                replayed = await replay(context, options.replay, { ...options, backupAt });
+              await context.record();
+            },
+          ),
       });
       const cost = result.setAside.length > 0 && describeUndone(undone);
       if (cost && options.json) note(cost);
@@ -73,10 +83,10 @@ export function addBackupCommands(program: Command): void {
         options,
         { ...result, replayed },
         `Restored the store as of ${result.backupCreatedAt}.`,
-        !!settings.erasureJournal && 'Applied the erasure journal.',
+        hasJournal && 'Applied the erasure journal.',
         replayed
           ? describeReplay(replayed)
-          : !settings.erasureJournal &&
+          : !hasJournal &&
               'Whatever was erased after that is back: run "fieldkey audit replay" with a later export.',
         cost,
         ...result.setAside.map(

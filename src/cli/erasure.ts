@@ -1,12 +1,17 @@
 import type { Command } from 'commander';
+import { JournalReader } from '../cipher/erasure/journal/journal-reader';
+import { UndoReport } from '../cipher/erasure/undo-report';
 import { type Selection, WaitingShreds } from '../cipher/erasure/waiting-shreds';
 import { checkName } from '../common/access/name';
 import { OperatorError } from '../common/base/errors';
 import { time } from './arguments';
 import { addFinalityCommands } from './erasure-finality';
-import { cipherSide } from './locations';
-import { counted, jsonOption, report, type ReportOptions, table } from './output';
+import { cipherSide, loadSettings } from './locations';
+import { counted, jsonOption, note, report, type ReportOptions, table } from './output';
 import { run } from './run';
+
+const JOURNAL_LOST =
+  'Accepted the loss of the erasure journal. Take a new backup: a restore of an earlier one undoes the erasures made since then. If this store was restored, repeat them now.';
 
 interface UndoOptions extends ReportOptions {
   namespace: string;
@@ -56,17 +61,54 @@ export function addErasureCommands(program: Command): void {
       return run(
         { operation: 'erasure.undo', locations: cipherSide() },
         async ({ app, origin }) => {
-          const restored = await app.get(WaitingShreds).undo(origin, options.namespace, selection);
-          if (restored === 0)
-            throw new OperatorError(
-              'no such key waits, or its undo window has ended; see "fieldkey erasure list"',
-            );
-          report(options, { restored }, `Brought back ${counted(restored, 'key')}.`);
+          const undo = new UndoReport();
+          await app.get(WaitingShreds).undo(origin, options.namespace, selection, undo);
+          reportUndo(options, undo);
+        },
+      );
+    });
+
+  erasure
+    .command('accept-journal-loss')
+    .description(
+      'go on with the folder that FIELDKEY_ERASURE_JOURNAL names, in place of a lost one',
+    )
+    .addOption(jsonOption())
+    .action((options: ReportOptions) => {
+      if (!loadSettings().erasureJournal)
+        throw new OperatorError('no journal is set; name a folder in FIELDKEY_ERASURE_JOURNAL');
+      return run(
+        { operation: 'erasure.journal-loss', locations: cipherSide(), missingJournal: 'accept' },
+        ({ app }) => {
+          const accepted = app.get(JournalReader).hasAcceptedLoss;
+          report(
+            options,
+            { accepted },
+            accepted ? JOURNAL_LOST : 'The erasure journal is not lost.',
+          );
+          return Promise.resolve();
         },
       );
     });
 
   addFinalityCommands(erasure);
+}
+
+function reportUndo(options: ReportOptions, undo: UndoReport): void {
+  const { hasUndone, restored, tooLate, stillErased } = undo;
+  const late = `too late for ${counted(tooLate, 'key')}, whose undo window has ended`;
+  if (!hasUndone)
+    throw new OperatorError(
+      `no such key waits${tooLate > 0 ? `: it is ${late}` : ', or its undo window has ended'}; see "fieldkey erasure list"`,
+    );
+  const reasons = stillErased.map(
+    ({ keys, client, requestId, shreddedAt }) =>
+      `Still erased: ${counted(keys, 'key')} that the client ${client} also shredded, in request ${requestId} at ${shreddedAt}.`,
+  );
+  if (options.json) reasons.forEach((reason) => note(reason));
+  report(options, { restored }, `Brought back ${counted(restored, 'key')}.`, ...reasons);
+  if (tooLate > 0)
+    throw new OperatorError(`the undo came ${late}; only a backup can still have those`);
 }
 
 function selectionOf({ subject, requestId, client, since }: UndoOptions): Selection {

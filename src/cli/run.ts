@@ -7,6 +7,7 @@ import { describeSource } from '../cipher/keyring/root-key';
 import type { Operation, Outcome } from '../common/access/operations';
 import { BUILT_IN_CLIENTS, type Origin } from '../common/access/origin';
 import type { UserOperation } from '../common/access/user-operations';
+import type { Settings } from '../common/config/settings';
 import { describeLocation } from '../common/database/dialects';
 import { createLogger } from '../common/observability/logger';
 import { CipherGateway } from '../users/gateway/cipher-gateway';
@@ -25,15 +26,16 @@ interface Plan {
   locations: Locations;
   /** Off by default, or a command run in the wrong folder would make an empty store and succeed. */
   mayCreate?: boolean;
+  missingJournal?: Settings['missingJournal'];
 }
 
 /** Opens the stores for one command, and records its failure if it fails. */
 export async function run<Result>(
-  { operation, locations, mayCreate }: Plan,
+  { operation, locations, mayCreate, missingJournal = 'begin' }: Plan,
   work: (run: Run) => Promise<Result>,
 ): Promise<Result> {
   if (!mayCreate) assertExists(locations.keys ?? locations.users);
-  const settings = loadSettings();
+  const settings = Object.assign(loadSettings(), { missingJournal });
   const newKeys = locations.keys && isMissing(locations.keys) ? locations.keys : undefined;
   const app = await Application.open(settings, createLogger('stderr'), locations);
   if (newKeys)

@@ -1,7 +1,9 @@
-import { createHash } from 'node:crypto';
+import { createHash, randomInt } from 'node:crypto';
 import { v7 as uuidV7 } from 'uuid';
+import { drawRandom } from './random';
 
 const ID_BYTES = 16;
+const TIME_BYTES = 6;
 // As the start of a UUIDv7 this is a date past the year 10000, so the two kinds cannot meet.
 const IMPORTED_MARK = 0xff;
 const UUID = /^(?!ff)[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
@@ -10,8 +12,32 @@ const DECIMAL = /^\d{1,20}$/;
 /** Stands in for an id that did not parse, and matches no row. */
 export const NO_CIPHER_ID = Buffer.of(0);
 
-export function newCipherId(): Buffer {
-  return uuidV7(undefined, Buffer.allocUnsafe(ID_BYTES));
+/** Ids from here on are of keys imported from Vault (this mark) or a table (the next). */
+export const FIRST_IMPORTED_ID = Buffer.of(0xfe);
+
+// The library's own counter would keep the time of a clock that has leapt, even once it is corrected.
+const last = { msecs: 0, seq: 0 };
+
+/** A UUIDv7. Ids of one millisecond sort in the order in which they were made. */
+export function newCipherId(time = Date.now()): Buffer {
+  last.seq = time === last.msecs ? last.seq + 1 : randomInt(2 ** 30);
+  last.msecs = time;
+  return uuidV7(
+    { msecs: time, seq: last.seq, random: drawRandom(ID_BYTES) },
+    Buffer.allocUnsafe(ID_BYTES),
+  );
+}
+
+/** When a key was made. The id of an imported key holds no time. */
+export function timeOfId(id: Buffer): number | undefined {
+  return id.compare(FIRST_IMPORTED_ID) < 0 ? id.readUIntBE(0, TIME_BYTES) : undefined;
+}
+
+/** The start of every id that is made at this time. */
+export function firstIdAt(time: number): Buffer {
+  const start = Buffer.alloc(TIME_BYTES);
+  start.writeUIntBE(time, 0, TIME_BYTES);
+  return start;
 }
 
 /** The stored form of a cipher id, or undefined for a text that no key can have as its id. */

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { unwrapRow } from '../../src/cipher/keys/key-rows';
+import { unwrapRow } from '../../src/cipher/keys/key-row';
 import { openValue } from '../../src/crypto/record-key';
 import { LocalKey } from '../../src/cipher/keyring/providers/local';
 import * as decryptor from '../support/decryptor';

@@ -52,7 +52,8 @@ export class Chores {
       value.work = undoing;
     }
     const command = `erasure undo --namespace ${WINDOWED} --request-id ${id}`;
-    const { status, stderr } = await this.#run(command, /no such key waits/);
+    const { status, stderr } = await this.#run(command, /no such key waits|came too late/);
+    const isUndone = status === 0 || /came too late/.test(stderr);
     const waited = values.filter(
       ({ state, shreddedFrom }) =>
         state === 'shredded' && Date.now() < shreddedFrom + WINDOW_SECONDS * 1000,
@@ -60,12 +61,12 @@ export class Chores {
     if (waited.length > 0 && /no such key waits/.test(stderr))
       this.site.ledger.breach(NOT_LOST, `${waited[0].data} is in its window, and has no undo`);
     for (const value of values) {
-      value.state = status === 0 && waited.includes(value) ? 'live' : 'perhaps shredded';
-      value.history.push(status === 0 ? 'undo' : 'undo failed');
+      value.state = isUndone && waited.includes(value) ? 'live' : 'perhaps shredded';
+      value.history.push(isUndone ? 'undo' : 'undo failed');
       value.work = undefined;
     }
     end();
-    if (status !== 0) return;
+    if (!isUndone) return;
     this.counts.undos += 1;
     this.counts.valuesUndone += waited.length;
   }

@@ -76,7 +76,7 @@ export async function erasureStatus(app: Application): Promise<ErasureStatus> {
     finalBefore: finalBefore === null ? null : formatTime(finalBefore),
     destroy: { files: [...root.retiredFiles(), ...setAside], keys: await root.toDestroy() },
     unfinished: unfinished !== undefined,
-    waitingKeys: await finality.countWaiting(),
+    waitingKeys: (await finality.waitingKeys()).total,
     journal: settings.erasureJournal ?? null,
   };
 }

@@ -3,7 +3,7 @@ import { parseAuditLine } from '../../cipher/audit/audit-line';
 import type { AuditEntry } from '../../cipher/audit/audit.entities';
 import { TrailReader } from '../../cipher/audit/trail-reader';
 import { SharedCommit } from '../../cipher/commit/shared-commit';
-import { isUserId } from '../../cipher/erasure/erased-users';
+import { isUserId } from '../../cipher/erasure/erasure.dto';
 import { type Erasure, keyErasureIn, provesDeletion } from '../../cipher/erasure/erasure';
 import { Replayer } from '../../cipher/erasure/replayer';
 import { Keyring } from '../../cipher/keyring/keyring';
@@ -60,11 +60,8 @@ export class ShredReplay {
       );
     let usersErased = 0;
     for (const userId of userIds) if (await eraseUser(userId)) usersErased += 1;
-    const shredded = await this.replayer.replay(
-      origin,
-      () => this.erasures(path, userIds),
-      'export',
-    );
+    const read = () => this.erasures(path, userIds);
+    const shredded = await this.replayer.replay(origin, { read, isJournal: false });
     const target = found.gap && 'with gaps';
     await this.commit.append([{ origin, operation: 'audit.replay', outcome: 'ok', target }]);
     return { shredded, usersErased, ...found };
@@ -78,8 +75,7 @@ export class ShredReplay {
       layout.add(entry);
       lastEntryAt = Math.max(lastEntryAt, entry.occurredAt);
       if (operation === 'user.delete' && outcome === 'ok' && isUserId(target)) reported.add(target);
-      if (operation === 'shred' && subjectHash && provesDeletion(entry))
-        shredded.add(subjectHash.toString('hex'));
+      if (subjectHash && provesDeletion(entry)) shredded.add(subjectHash.toString('hex'));
     }
     // The shell leaves an empty file when the export fails, and it would pass for "nothing erased".
     if (lastEntryAt === 0)

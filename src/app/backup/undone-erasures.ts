@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs';
+import { revivedKeysSql } from '../../cipher/keys/key-repository';
 import { openSqlite } from '../../common/database/sqlite-driver';
 import type { StoreFiles } from './backup-archive';
 
@@ -7,9 +8,7 @@ export interface UndoneErasures {
   users: number;
 }
 
-const REVIVED = `SELECT record_keys.id FROM main.record_keys JOIN present.record_keys AS gone USING (id)
-  WHERE gone.destroyed_at IS NOT NULL AND record_keys.destroyed_at IS NULL
-    AND COALESCE(record_keys.expires_at > :now, TRUE)`;
+const REVIVED = revivedKeysSql('main', 'present');
 
 const keyOf = (column: string) => `unhex(${column}, '-')`;
 

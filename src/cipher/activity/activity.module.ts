@@ -3,7 +3,7 @@ import { TypeOrmModule } from '@nestjs/typeorm';
 import { SECOND } from '../../common/base/time';
 import { Scheduler } from '../../common/scheduling/scheduler';
 import { AuditModule } from '../audit/audit.module';
-import { CommitModule } from '../commit/commit.module';
+import { KeysModule } from '../keys/keys.module';
 import { ActivityController } from './activity.controller';
 import { ActivityCount, ActivityCursor } from './activity.entities';
 import { Chart } from './chart';
@@ -17,7 +17,7 @@ import { TrailScan } from './trail-scan';
   imports: [
     TypeOrmModule.forFeature([ActivityCount, ActivityCursor], 'keys'),
     AuditModule,
-    CommitModule,
+    KeysModule,
   ],
   controllers: [ActivityController],
   providers: [Chart, Counter, CountStore, EntrySearch, SubjectRecords, TrailScan],

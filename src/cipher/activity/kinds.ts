@@ -8,13 +8,14 @@ export type Kind = (typeof KINDS)[number];
 /** Each entry is of exactly one kind. The end of an undo window is no second erasure. */
 export function kindOf(
   namespace: string,
-  { operation, outcome, reason }: Pick<AuditEntry, 'operation' | 'outcome' | 'reason'>,
+  entry: Pick<AuditEntry, 'operation' | 'outcome' | 'reason' | 'target'>,
 ): Kind {
+  const { operation, outcome } = entry;
   if (outcome !== 'ok') return 'refusals';
   if (operation === 'decrypt') return 'reads';
   if (operation === 'encrypt') return 'writes';
   if (operation === 'expire') return 'erasures';
-  return operation === 'shred' && !isReplacement(namespace, reason) ? 'erasures' : 'other';
+  return operation === 'shred' && !isReplacement(namespace, entry) ? 'erasures' : 'other';
 }
 
 /** Where the entries of a kind can be found, for the kinds that have such a place. */

@@ -2,20 +2,15 @@ import { Injectable } from '@nestjs/common';
 import { formatTime } from '../../common/base/time';
 import { KeysDatabase } from '../../common/database/database';
 import type { AuditItem } from '../audit/audit.dto';
-import { isReplacement } from '../erasure/erasure';
+import { isReplacement, windowEndIn } from '../erasure/erasure';
 import { ErasureState, THE_ROW } from '../erasure/erasure.entities';
 import { Keyring } from '../keyring/keyring';
+import { KeyRepository } from '../keys/key-repository';
 import type { SubjectErasure, SubjectReads, SubjectRecord } from './activity.dto';
 import { EntrySearch } from './entry-search';
 
 const READS = 'decrypt,user.read,user.lookup';
 const ENDINGS = 'shred,erasure.destroy,expire';
-
-interface Keys {
-  state: 'live' | 'waiting';
-  total: number;
-  dueAt: number | null;
-}
 
 /** All that the store and the trail know of one subject. */
 @Injectable()
@@ -23,6 +18,7 @@ export class SubjectRecords {
   constructor(
     private readonly database: KeysDatabase,
     private readonly keyring: Keyring,
+    private readonly keys: KeyRepository,
     private readonly search: EntrySearch,
   ) {}
 
@@ -41,16 +37,8 @@ export class SubjectRecords {
     };
   }
 
-  /** In one statement, so that a key that changes state is not missed. An expired key waits too. */
   private async remainingKeys(subjectHash: Buffer, now: number) {
-    const rows = await this.database.query<Keys[]>(
-      `SELECT state, COUNT(*) AS total, MAX(due_at) AS dueAt FROM (
-        SELECT CASE WHEN expires_at <= ? THEN 'waiting' ELSE 'live' END AS state, expires_at AS due_at
-        FROM record_keys WHERE subject_hash = ?
-        UNION ALL SELECT 'waiting', destroy_at FROM waiting_keys WHERE subject_hash = ?
-      ) remaining GROUP BY state`,
-      [now, subjectHash, subjectHash],
-    );
+    const rows = await this.keys.countOfSubject(this.database.manager, subjectHash, now);
     const [live, waiting] = ['live', 'waiting'].map((of) => rows.find(({ state }) => state === of));
     return {
       liveKeys: live?.total ?? 0,
@@ -62,10 +50,10 @@ export class SubjectRecords {
   /** A destroyed key's row names no subject, so only the trail can tell. */
   private async destroyedKeys(namespace: string, endings: AuditItem[]) {
     const erasures = endings.filter(
-      ({ outcome, reason }) => outcome === 'ok' && !isReplacement(namespace, reason),
+      (entry) => entry.outcome === 'ok' && !isReplacement(namespace, entry),
     );
     // A shred that names a window only starts it.
-    const destructions = erasures.filter(({ target }) => !target);
+    const destructions = erasures.filter(({ target }) => windowEndIn(target) === null);
     // Finality goes by when a key's erasure was last asked for, if the trail still has that.
     const askedAt = new Map(
       destructions.toReversed().map(({ cipherId, time }) => [cipherId, time]),

@@ -5,7 +5,7 @@ import { kindOf } from './kinds';
 import { MINUTES_KEPT_MS } from './ranges';
 
 type Position = Pick<AuditEntry, 'seq' | 'occurredAt' | 'namespace'>;
-type Details = Pick<AuditEntry, 'client' | 'operation' | 'outcome' | 'reason'>;
+type Details = Pick<AuditEntry, 'client' | 'operation' | 'outcome' | 'reason' | 'target'>;
 
 /** Counts of consecutive entries of one chain, kept in memory until they are stored. */
 export class Tally {

@@ -9,7 +9,7 @@ import type { Tally } from './tally';
 /** A page takes a few milliseconds, unless its entries have long texts. So it is read in parts. */
 const PARTS_PER_PAGE = 6;
 const TABLES = {
-  audit_entries: { columns: 'client, operation, outcome, reason', size: '1', part: 170 },
+  audit_entries: { columns: 'client, operation, outcome, reason, target', size: '1', part: 170 },
   audit_blocks: { columns: 'texts, entries', size: 'entry_count', part: 25 },
 };
 const HEADS_PAGE = 64;

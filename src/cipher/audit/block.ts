@@ -92,7 +92,7 @@ export function unpackBlock(block: AuditBlock): AuditEntry[] {
   return entries;
 }
 
-type Details = Pick<AuditEntry, 'client' | 'reason' | 'operation' | 'outcome'>;
+type Details = Pick<AuditEntry, 'client' | 'reason' | 'operation' | 'target' | 'outcome'>;
 
 /** How many entries use each wording. Many times as fast as unpacking them. */
 export function countWordings(
@@ -109,8 +109,8 @@ export function countWordings(
   return counts.flatMap((count, at) => {
     const wording = wordings[at];
     if (!Array.isArray(wording)) return [];
-    const [client, , reason, operation, , outcome] = wording;
-    return { details: { client, reason, operation, outcome }, count };
+    const [client, , reason, operation, target, outcome] = wording;
+    return { details: { client, reason, operation, target, outcome }, count };
   });
 }
 

@@ -7,10 +7,9 @@ import type { Operation } from '../../common/access/operations';
 import type { Origin } from '../../common/access/origin';
 import { hashToken, newToken } from '../../common/access/token';
 import { OperatorError } from '../../common/base/errors';
-import { KeysDatabase } from '../../common/database/database';
 import { isFailure } from '../../common/database/database-error';
 import { SharedCommit } from '../commit/shared-commit';
-import { RecordKeyRow } from '../keys/record-key.entity';
+import { KeyRepository } from '../keys/key-repository';
 import { ClientRow } from './client.entity';
 
 /** Null lifts a limit. */
@@ -27,7 +26,7 @@ export interface NewClient extends ClientLimits {
 export class ClientAdmin {
   constructor(
     @InjectRepository(ClientRow, 'keys') private readonly clients: Repository<ClientRow>,
-    private readonly database: KeysDatabase,
+    private readonly keys: KeyRepository,
     private readonly commit: SharedCommit,
   ) {}
 
@@ -61,9 +60,7 @@ export class ClientAdmin {
   /** Checks keys too: they remain after their client is gone, and an import needs no client. */
   async isNamespaceInUse(namespace: string): Promise<boolean> {
     if (await this.clients.existsBy({ namespace })) return true;
-    return this.database.withoutDeadline((manager) =>
-      manager.existsBy(RecordKeyRow, { namespace }),
-    );
+    return this.keys.hasAnyIn(namespace);
   }
 
   setLimits(origin: Origin, name: string, limits: ClientLimits): Promise<ClientRow> {

@@ -3,14 +3,14 @@ import { TypeOrmModule } from '@nestjs/typeorm';
 import { Guard } from '../../common/access/guard';
 import { SECOND } from '../../common/base/time';
 import { Scheduler } from '../../common/scheduling/scheduler';
-import { CommitModule } from '../commit/commit.module';
+import { KeysModule } from '../keys/keys.module';
 import { ClientAdmin } from './client-admin';
 import { ClientDirectory } from './client-directory';
 import { ClientRow } from './client.entity';
 import { WhoamiController } from './whoami.controller';
 
 @Module({
-  imports: [TypeOrmModule.forFeature([ClientRow], 'keys'), CommitModule],
+  imports: [TypeOrmModule.forFeature([ClientRow], 'keys'), KeysModule],
   controllers: [WhoamiController],
   providers: [ClientAdmin, ClientDirectory],
   exports: [ClientDirectory],

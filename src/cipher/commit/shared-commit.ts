@@ -19,7 +19,7 @@ type Change = (manager: EntityManager) => Promise<AuditEvent[]>;
 
 interface Append {
   events: AuditEvent[];
-  insert?: Insert;
+  inserts: Insert[];
 }
 
 type Job = Append | { change: Change };
@@ -62,9 +62,9 @@ export class SharedCommit implements BeforeApplicationShutdown {
   }
 
   /** Resolves once the events, and the rows that go with them, are durable. */
-  append(events: AuditEvent[], insert?: Insert): Promise<void> {
+  append(events: AuditEvent[], inserts: Insert[] = []): Promise<void> {
     if (events.length === 0) return Promise.resolve();
-    return this.batcher.submit({ events, insert }, sizeOf(events));
+    return this.batcher.submit({ events, inserts }, sizeOf(events));
   }
 
   change(change: Change): Promise<void> {
@@ -172,8 +172,7 @@ function sizeOf(events: AuditEvent[]): Size {
 
 function mergeInserts(jobs: Append[]): Insert[] {
   const byTable = new Map<string, Insert>();
-  for (const { insert } of jobs) {
-    if (!insert) continue;
+  for (const insert of jobs.flatMap(({ inserts }) => inserts)) {
     const merged = byTable.get(insert.table);
     if (merged) merged.rows.push(...insert.rows);
     else byTable.set(insert.table, { ...insert, rows: [...insert.rows] });

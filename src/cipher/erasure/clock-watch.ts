@@ -22,6 +22,8 @@ export function advance(state: ClockState, elapsedMs: number, wall: number): Clo
     heldMs: state.doubt.heldMs + elapsedMs,
   };
   if (doubt && wall < doubt.time - TOLERANCE_MS) doubt = undefined;
+  // A leap back that the clock has left again says nothing about the time.
+  if (doubt && doubt.time < trusted && wall > doubt.time + TOLERANCE_MS) doubt = undefined;
   // The reading that has held, not the present one, which may have leapt again.
   if (doubt && doubt.heldMs >= PROBATION_MS) [trusted, doubt] = [doubt.time, undefined];
   if (Math.abs(wall - trusted) <= TOLERANCE_MS) return { trusted: wall };

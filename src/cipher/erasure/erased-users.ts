@@ -1,10 +1,15 @@
 import { Injectable } from '@nestjs/common';
 import { randomBytes } from 'node:crypto';
 import { type EntityManager, In, MoreThan } from 'typeorm';
+import type { ClientOrigin } from '../../common/access/origin';
 import { KeysDatabase } from '../../common/database/database';
 import { type Page, type PageQuery, pageSize } from '../../common/http/page';
+import { AuditService } from '../audit/audit.service';
+import { SharedCommit } from '../commit/shared-commit';
+import { provesDeletion } from './erasure';
 import type { ErasedUserItem } from './erasure.dto';
 import { ErasedUser, ErasureState, THE_ROW } from './erasure.entities';
+import { JournalWriter } from './journal/journal-writer';
 
 /**
  * The deletions that the journal or a replay has shown. The user side reads them at its start,
@@ -12,7 +17,28 @@ import { ErasedUser, ErasureState, THE_ROW } from './erasure.entities';
  */
 @Injectable()
 export class ErasedUsers {
-  constructor(private readonly database: KeysDatabase) {}
+  constructor(
+    private readonly database: KeysDatabase,
+    private readonly audit: AuditService,
+    private readonly commit: SharedCommit,
+    private readonly journal: JournalWriter,
+  ) {}
+
+  /**
+   * A user service of an earlier release shreds the subject, and then reports the deletion. The report
+   * is believed if the trail has that shred, under the same request.
+   */
+  async addReported({ namespace, requestId }: ClientOrigin, userId: string): Promise<void> {
+    if (!this.journal.folder || (await this.database.manager.existsBy(ErasedUser, { userId })))
+      return;
+    const { items } = await this.audit.search(namespace, { subject: userId, operation: 'shred' });
+    if (!items.some((item) => item.requestId === requestId && provesDeletion(item))) return;
+    await this.commit.change(async (manager) => {
+      const isNew = (await addErasedUsers(manager, [userId])).length > 0;
+      if (isNew) await this.journal.append(manager, [{ kind: 'user', userId }]);
+      return [];
+    });
+  }
 
   /** Oldest first. A cursor from before a restore of this store starts over. */
   async list(query: PageQuery): Promise<Page<ErasedUserItem>> {
@@ -30,10 +56,6 @@ export class ErasedUsers {
     const items = rows.map((row) => ({ userId: row.userId, cursor: `${row.seq}.${row.nonce}` }));
     return { items, nextCursor: items[take - 1]?.cursor ?? null };
   }
-}
-
-export function isUserId(text?: string | null): text is string {
-  return /^[0-9a-f-]{36}$/.test(text ?? '');
 }
 
 /** Returns those that are new. */

@@ -1,7 +1,7 @@
 import { Body, Controller, Get, HttpCode, Post, Query, Req } from '@nestjs/common';
 import { ApiExtraModels, ApiOkResponse, ApiTags } from '@nestjs/swagger';
 import type { FastifyRequest } from 'fastify';
-import { type Caller, USER_SERVICE, USERS_NAMESPACE } from '../../common/access/caller';
+import { USER_SERVICE, USERS_NAMESPACE } from '../../common/access/caller';
 import { Permit } from '../../common/access/permission';
 import { originOf } from '../../common/access/request-parameters';
 import { ApiPageResponse, type Page, PageQuery } from '../../common/http/page';
@@ -12,6 +12,7 @@ import {
   ShredRequest,
   SubjectKey,
   SubjectKeysRequest,
+  UserShredRequest,
 } from './erasure.dto';
 import { Shredder } from './shredder';
 import { SubjectKeys } from './subject-keys';
@@ -34,12 +35,7 @@ export class ErasureController {
   })
   @ApiOkResponse({ type: Shredded })
   async shred(@Req() request: FastifyRequest, @Body() body: ShredRequest): Promise<Shredded> {
-    const shredded = await this.shredder.shred(
-      originOf(request),
-      body,
-      isUserService(request.caller),
-    );
-    return { shredded };
+    return { shredded: await this.shredder.shred(originOf(request), body) };
   }
 
   // A POST, so that no subject gets into a URL.
@@ -58,6 +54,20 @@ export class ErasureController {
     return this.subjectKeys.list(originOf(request), body);
   }
 
+  @Post('erasures/users')
+  @HttpCode(200)
+  @Permit('Destroy the keys of a user whom a separate user service has deleted or changed', {
+    ...USER_SERVICE,
+    audit: 'shred',
+  })
+  @ApiOkResponse({ type: Shredded })
+  async shredForUser(
+    @Req() request: FastifyRequest,
+    @Body() body: UserShredRequest,
+  ): Promise<Shredded> {
+    return { shredded: await this.shredder.shredForUser(originOf(request), body) };
+  }
+
   @Get('erasures/users')
   @Permit('List the users that a separate user service must not have', {
     scope: 'shred',
@@ -67,10 +77,4 @@ export class ErasureController {
   listErasedUsers(@Query() query: PageQuery): Promise<Page<ErasedUserItem>> {
     return this.erasedUsers.list(query);
   }
-}
-
-/** A token that may only shred must not have accounts deleted. */
-function isUserService(caller?: Caller): boolean {
-  if (caller?.kind !== 'client' || caller.namespace !== USER_SERVICE.namespace) return false;
-  return USER_SERVICE.allScopes.every((scope) => caller.scopes.includes(scope));
 }

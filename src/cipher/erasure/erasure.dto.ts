@@ -5,13 +5,16 @@ import { PageQuery } from '../../common/http/page';
 import { Attributed, SubjectField } from '../audit/audit.dto';
 import { CIPHER_ID_FORM, type CipherId, isCipherId } from '../keys/cipher-id-field';
 
+const AreCipherIds = Rule(`must each be ${CIPHER_ID_FORM}`, (ids: unknown[]) =>
+  ids.every(isCipherId),
+);
+
+export function isUserId(text?: string | null): text is string {
+  return /^[0-9a-f-]{36}$/.test(text ?? '');
+}
+
 export class ShredRequest extends Attributed {
-  @List(
-    'Keys to destroy; give this or `subject`',
-    String,
-    { optional: true },
-    Rule(`must each be ${CIPHER_ID_FORM}`, (ids: unknown[]) => ids.every(isCipherId)),
-  )
+  @List('Keys to destroy; give this or `subject`', String, { optional: true }, AreCipherIds)
   cipherIds?: CipherId[];
 
   @SubjectField('Destroys every key of this subject')
@@ -24,6 +27,25 @@ export class ShredRequest extends Attributed {
     Rule('must be true or false', (value) => typeof value === 'boolean'),
   )
   strict?: boolean;
+}
+
+export class UserShredRequest {
+  @Text('The user', {}, Rule('must be the id of a user', isUserId))
+  userId!: string;
+
+  @List(
+    'Keys whose values live on under new keys. Without it, the user was deleted',
+    String,
+    { optional: true },
+    AreCipherIds,
+  )
+  replacedCipherIds?: CipherId[];
+
+  @Text('On whose behalf, for the audit trail', {
+    optional: true,
+    maxCharacters: LIMITS.actorCharacters,
+  })
+  actor?: string;
 }
 
 export class Shredded {

@@ -1,23 +1,18 @@
 import { Module } from '@nestjs/common';
 import { TypeOrmModule } from '@nestjs/typeorm';
-import { SECOND } from '../../common/base/time';
+import { MINUTE, SECOND } from '../../common/base/time';
 import { KeysDatabase } from '../../common/database/database';
 import { Scheduler } from '../../common/scheduling/scheduler';
 import { AuditModule } from '../audit/audit.module';
 import { KeysModule } from '../keys/keys.module';
+import { DeadlineCorrection } from './deadline-correction';
 import { ErasedUsers } from './erased-users';
 import { ErasureController } from './erasure.controller';
-import {
-  ErasedUser,
-  ErasureState,
-  JournalCursor,
-  NamespaceRow,
-  UndoneShred,
-  WaitingKey,
-} from './erasure.entities';
+import * as entities from './erasure.entities';
 import { Finality } from './finality';
 import { JournalReader } from './journal/journal-reader';
 import { JournalWriter } from './journal/journal-writer';
+import { KeyTransitions } from './key-transitions';
 import { NAMESPACE_REFRESH_MS, Namespaces } from './namespaces';
 import { Replayer } from './replayer';
 import { Shredder } from './shredder';
@@ -26,27 +21,38 @@ import { Sweeper } from './sweeper';
 import { TrustedClock } from './trusted-clock';
 import { WaitingShreds } from './waiting-shreds';
 
-const ENTITIES = [ErasedUser, ErasureState, JournalCursor, NamespaceRow, UndoneShred, WaitingKey];
-const EXPORTED = [ErasedUsers, Finality, Namespaces, Replayer, Shredder, Sweeper];
+const ENTITIES = Object.values(entities).filter((entity) => typeof entity === 'function');
+const EXPORTED = [ErasedUsers, Finality, Namespaces, Replayer, Shredder, Sweeper, TrustedClock];
 
 @Module({
   imports: [TypeOrmModule.forFeature(ENTITIES, 'keys'), AuditModule, KeysModule],
   controllers: [ErasureController],
-  providers: [...EXPORTED, JournalReader, JournalWriter, SubjectKeys, TrustedClock, WaitingShreds],
+  providers: [
+    ...EXPORTED,
+    DeadlineCorrection,
+    JournalReader,
+    JournalWriter,
+    KeyTransitions,
+    SubjectKeys,
+    WaitingShreds,
+  ],
   exports: EXPORTED,
 })
 export class ErasureModule {
   constructor(
     sweeper: Sweeper,
     clock: TrustedClock,
+    correction: DeadlineCorrection,
     namespaces: Namespaces,
     journal: JournalReader,
     database: KeysDatabase,
     scheduler: Scheduler,
   ) {
     scheduler.every(SECOND, 'watch the clock', () => clock.watch());
+    scheduler.every(SECOND, 'correct deadlines', () => correction.run());
     scheduler.every(SECOND, 'destroy expired keys', () => sweeper.sweepExpired());
     scheduler.every(SECOND, 'end undo windows', () => sweeper.sweepWaiting());
+    scheduler.every(MINUTE, 'forget ended shreds', () => sweeper.forgetEndedShreds());
     scheduler.every(SECOND, 'scrub the key database', () => database.finishScrub());
     scheduler.every(NAMESPACE_REFRESH_MS, 'refresh namespaces', () => namespaces.refresh());
     // For an erasure whose commit failed after its line was written.

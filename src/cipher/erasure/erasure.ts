@@ -1,23 +1,37 @@
-import { REPLACED, USER_DELETED } from '../../common/access/user-service-protocol';
+import { USERS_NAMESPACE } from '../../common/access/caller';
+import { REPLACED } from '../../common/access/user-service-protocol';
+import { formatTime } from '../../common/base/time';
 import type { AuditEvent } from '../audit/audit-event';
 import type { AuditEntry } from '../audit/audit.entities';
-import { USERS_NAMESPACE } from '../../common/access/caller';
-import { formatTime } from '../../common/base/time';
 
-// What must outlast a restore. The journal and an audit export both yield these.
+// What must outlast a restore. The journal yields all of these, and an audit export all but OpenShred.
 
-export interface KeyShred {
-  kind: 'shred';
+export interface Shred {
   id: Buffer;
   namespace: string;
+  subjectHash: Buffer | null;
   client: string;
   requestId: string;
   shreddedAt: number;
-  /** The end of the undo window, or null for none. It also tells two shreds of one key apart. */
+  /** The end of the undo window, or null for none. It also tells two shreds of one id apart. */
   destroyAt: number | null;
 }
 
-export interface KeyUndo {
+/** The shred of a key that the store had. */
+export interface KeyShred extends Shred {
+  kind: 'shred';
+}
+
+/**
+ * A shred of a subject, whose hash is then its `id`, or of an id that the store had no key for.
+ * Another backup may hold keys that it covers. A store applies it once, and remembers its nonce.
+ */
+export interface OpenShred extends Shred {
+  kind: 'subject' | 'id';
+  nonce: Buffer;
+}
+
+export interface Undo {
   kind: 'undo';
   id: Buffer;
   destroyAt: number;
@@ -28,16 +42,18 @@ export interface UserDeletion {
   userId: string;
 }
 
-export type Erasure = KeyShred | KeyUndo | UserDeletion;
+export type Erasure = KeyShred | OpenShred | Undo | UserDeletion;
 
 /** Keys per transaction: other commits wait for it. */
 export const CHUNK = 500;
 
-/**
- * Ids from here on are of keys imported from Vault (this mark) or a table (the next), and hold no
- * time. As the start of a UUIDv7 it is a date past the year 10000, so the kinds cannot meet.
- */
-export const FIRST_IMPORTED_ID = Buffer.of(0xfe);
+export function nameOfShred({ id, destroyAt }: Pick<Shred, 'id' | 'destroyAt'>): string {
+  return `${id.toString('hex')}/${destroyAt}`;
+}
+
+export function idsOf(rows: { id: Buffer }[]): Buffer[] {
+  return rows.map(({ id }) => id);
+}
 
 const WINDOW = 'undo window until ';
 
@@ -46,32 +62,38 @@ export function windowTarget(destroyAt: number | null): AuditEvent['target'] {
   return destroyAt === null ? undefined : WINDOW + formatTime(destroyAt);
 }
 
-/** The restored row of a changed user needs its former keys, so their shred is not repeated. */
-export function isReplacement(namespace: string | null, reason?: string | null): boolean {
-  return namespace === USERS_NAMESPACE && reason === REPLACED;
+export function windowEndIn(target: string | null): number | null {
+  return target?.startsWith(WINDOW) ? Date.parse(target.slice(WINDOW.length)) : null;
 }
 
-/** For a `shred` entry of a user: the cipher service's own word that their keys are gone. */
-export function provesDeletion(shred: Pick<AuditEntry, 'reason' | 'outcome'>): boolean {
+/** The target of an erasure whose caller happened to give the reason of a replacement. */
+export const NOT_A_REPLACEMENT = 'erased, not replaced';
+
+/** The restored row of a changed user needs its former keys, so their shred is not repeated. */
+export function isReplacement(
+  namespace: string | null,
+  { reason, target }: { reason?: string | null; target?: string | null },
+): boolean {
+  return namespace === USERS_NAMESPACE && reason === REPLACED && target !== NOT_A_REPLACEMENT;
+}
+
+/** For an entry of a user's subject: the cipher service's own word that their keys are gone. */
+export function provesDeletion(
+  entry: Pick<AuditEntry, 'reason' | 'target'> & { operation: string; outcome: string },
+): boolean {
+  if (entry.operation !== 'shred' || isReplacement(USERS_NAMESPACE, entry)) return false;
   // An admin has no keys to find, and neither has a deletion that is tried again.
-  return shred.reason === USER_DELETED && ['ok', 'key_not_found'].includes(shred.outcome);
+  return ['ok', 'key_not_found'].includes(entry.outcome);
 }
 
 /** What an entry of the trail did to a key, if that must outlast a restore. */
-export function keyErasureIn(entry: AuditEntry): KeyShred | KeyUndo | undefined {
-  const { operation, cipherId: id, namespace, client, requestId, target } = entry;
+export function keyErasureIn(entry: AuditEntry): KeyShred | Undo | undefined {
+  const { operation, cipherId: id, namespace, subjectHash, client, requestId } = entry;
   if (entry.outcome !== 'ok' || !id || namespace === null) return undefined;
-  const destroyAt = target?.startsWith(WINDOW) ? Date.parse(target.slice(WINDOW.length)) : null;
+  const destroyAt = windowEndIn(entry.target);
   if (operation === 'erasure.undo' && destroyAt !== null) return { kind: 'undo', id, destroyAt };
   if (operation !== 'shred' && operation !== 'erasure.destroy') return undefined;
-  if (isReplacement(namespace, entry.reason)) return undefined;
-  return {
-    kind: 'shred',
-    id,
-    namespace,
-    client,
-    requestId,
-    shreddedAt: entry.occurredAt,
-    destroyAt,
-  };
+  if (isReplacement(namespace, entry)) return undefined;
+  const shreddedAt = entry.occurredAt;
+  return { kind: 'shred', id, namespace, subjectHash, client, requestId, shreddedAt, destroyAt };
 }

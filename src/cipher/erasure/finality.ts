@@ -5,7 +5,7 @@ import { formatTime } from '../../common/base/time';
 import { KeysDatabase } from '../../common/database/database';
 import { SharedCommit } from '../commit/shared-commit';
 import { Keyring } from '../keyring/keyring';
-import { ErasureState, THE_ROW, WaitingKey } from './erasure.entities';
+import { ErasureState, THE_ROW } from './erasure.entities';
 
 /** A finalization that has not ended. */
 export interface Finalization {
@@ -45,21 +45,23 @@ export class Finality {
     };
   }
 
-  countWaiting(): Promise<number> {
-    return this.database.withoutDeadline((manager) => manager.count(WaitingKey));
+  /** The keys that wait in an undo window, and since when the first has. */
+  async waitingKeys(): Promise<{ total: number; since: number | null }> {
+    const [row] = await this.database.withoutDeadline((manager) =>
+      manager.query<[{ total: number; since: number | null }]>(
+        'SELECT COUNT(DISTINCT id) AS total, MIN(shredded_at) AS since FROM waiting_keys WHERE has_key = 1',
+      ),
+    );
+    return row;
   }
 
   async begin(origin: Origin): Promise<Finalization> {
     // The time first: a key destroyed before it is under no version newer than is read after it.
     const now = Date.now();
-    const [held] = await this.database.withoutDeadline((manager) =>
-      manager.query<{ since: number | null }[]>(
-        'SELECT MIN(shredded_at) AS since FROM waiting_keys',
-      ),
-    );
+    const { since } = await this.waitingKeys();
     await this.keyring.refresh();
     const { version } = this.keyring.activeWrappingKey;
-    return this.note(origin, { before: Math.min(now, held?.since ?? now), version });
+    return this.note(origin, { before: Math.min(now, since ?? now), version });
   }
 
   async note(origin: Origin, finalization: Finalization): Promise<Finalization> {

@@ -1,7 +1,7 @@
 import { USERS_NAMESPACE } from '../../common/access/caller';
 import { SECRET_AAD } from '../../common/access/user-service-protocol';
-import type { KeyRow } from '../keys/record-key.entity';
-import { FIRST_IMPORTED_ID } from './erasure';
+import { timeOfId } from '../../crypto/cipher-id';
+import type { KeyRow } from '../keys/key-row';
 
 // The user service cannot start without its signing key and pepper. Their keys are told by having
 // no subject in its namespace, which holds for every store, whichever release made them.
@@ -14,7 +14,7 @@ export function isServiceSecret(namespace: string, aad = ''): boolean {
 }
 
 export function isServiceKey(row: KeyRow): boolean {
-  if (row.namespace !== USERS_NAMESPACE || row.destroyedAt !== null) return false;
-  const isImported = row.id.compare(FIRST_IMPORTED_ID) >= 0;
+  if (row.namespace !== USERS_NAMESPACE || row.state !== 'live') return false;
+  const isImported = timeOfId(row.id) === undefined;
   return row.subjectHash === null && row.expiresAt === null && !isImported;
 }

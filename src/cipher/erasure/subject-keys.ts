@@ -6,14 +6,16 @@ import { badCursor, type Page, pageSize } from '../../common/http/page';
 import { formatCipherId } from '../../crypto/cipher-id';
 import { SharedCommit } from '../commit/shared-commit';
 import { Keyring } from '../keyring/keyring';
-import { selectKeys } from '../keys/key-rows';
-import type { LiveKeyRow } from '../keys/record-key.entity';
+import { KeyRepository } from '../keys/key-repository';
 import type { SubjectKey, SubjectKeysRequest } from './erasure.dto';
+import { TrustedClock } from './trusted-clock';
 
 @Injectable()
 export class SubjectKeys {
   constructor(
     private readonly database: KeysDatabase,
+    private readonly keys: KeyRepository,
+    private readonly clock: TrustedClock,
     private readonly keyring: Keyring,
     private readonly commit: SharedCommit,
   ) {}
@@ -24,12 +26,12 @@ export class SubjectKeys {
     if (cursor !== undefined && !/^[0-9a-f]{32}$/.test(cursor)) throw badCursor();
     const limit = pageSize(request);
     const subjectHash = this.keyring.hashSubject(origin.namespace, subject);
-    const rows = await selectKeys<LiveKeyRow>(
-      this.database.manager,
-      `subject_hash = ? AND id > ? AND (expires_at IS NULL OR expires_at > ?)
-        ORDER BY id LIMIT ${limit + 1}`,
-      [subjectHash, Buffer.from(cursor ?? '', 'hex'), Date.now()],
-    );
+    const page = {
+      after: Buffer.from(cursor ?? '', 'hex'),
+      limit: limit + 1,
+      now: this.clock.latest(),
+    };
+    const rows = await this.keys.unexpiredOfSubject(this.database.manager, subjectHash, page);
     await this.commit.append([{ origin, operation: 'subject.keys', outcome: 'ok', subjectHash }]);
     const last = rows.length > limit ? rows[limit - 1] : undefined;
     return {

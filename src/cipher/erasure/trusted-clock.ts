@@ -1,10 +1,9 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { formatTime, MINUTE } from '../../common/base/time';
-import { KeysDatabase } from '../../common/database/database';
+import { type Insert, KeysDatabase } from '../../common/database/database';
 import { Logger } from '../../common/observability/logger';
-import { selectKeys } from '../keys/key-rows';
+import { KeyRepository } from '../keys/key-repository';
 import { advance, type ClockState, TOLERANCE_MS } from './clock-watch';
-import { FIRST_IMPORTED_ID } from './erasure';
 import { ErasureState, THE_ROW } from './erasure.entities';
 
 /** What ends from `from` to `to` has surely ended, provided that it began at `from` or later. */
@@ -13,17 +12,30 @@ export interface DueSpan {
   to: number;
 }
 
-/** The time by which keys are destroyed. Refusing them goes by the plain clock, as that heals. */
+/** Notes the expiries and window ends that were set while the clock was in doubt. */
+export function provisionalDeadlines(deadlines: { id: Buffer; endsAt: number | null }[]): Insert[] {
+  const rows = deadlines.flatMap(({ id, endsAt }) => (endsAt === null ? [] : [[id, endsAt]]));
+  const insert = { table: 'provisional_deadlines', columns: ['id', 'ends_at'], rows };
+  return rows.length > 0 ? [{ ...insert, skipsDuplicates: true }] : [];
+}
+
+/**
+ * Gives bounds for the true time, which are equal unless the system clock is in doubt. A deadline
+ * counts from the upper bound and ends by the lower one, so that it never comes early.
+ */
 @Injectable()
 export class TrustedClock implements OnModuleInit {
   private state: ClockState = { trusted: 0 };
   private last = { wall: Date.now(), running: performance.now() };
-  private steadySince = this.last.wall;
+  /** The highest reading of the last doubt: when it was first seen, and plus the running time since. */
+  private peak = { from: 0, to: 0 };
+  private isDoubting = false;
   private savedAt = -Infinity;
   private warnedFor?: number;
 
   constructor(
     private readonly database: KeysDatabase,
+    private readonly keys: KeyRepository,
     private readonly logger: Logger,
   ) {}
 
@@ -31,31 +43,45 @@ export class TrustedClock implements OnModuleInit {
     const { clock } = await this.database.manager.findOneByOrFail(ErasureState, THE_ROW);
     this.state = clock
       ? (JSON.parse(clock) as ClockState)
-      : { trusted: await this.newestKeyTime() };
+      : { trusted: (await this.keys.newestTime()) ?? Date.now() };
     this.last = { wall: Date.now(), running: performance.now() };
   }
 
-  /** No later than the true time. */
-  now(): number {
-    const [wall, running] = [Date.now(), performance.now()];
-    const elapsed = running - this.last.running;
-    if (Math.abs(wall - this.last.wall - elapsed) > TOLERANCE_MS) this.steadySince = wall;
-    this.last = { wall, running };
-    this.state = advance(this.state, elapsed, wall);
-    return Math.floor(Math.min(wall, this.state.trusted));
+  /** Keys are destroyed by this time. */
+  earliest(): number {
+    return Math.floor(Math.min(this.read(), this.state.trusted));
+  }
+
+  /** Expired values are refused by this time. If it is wrong, nothing is lost. */
+  latest(): number {
+    return Math.floor(Math.max(this.read(), this.state.trusted));
+  }
+
+  /** The time to count a new deadline from. A provisional one is corrected later. */
+  stamp(): { time: number; isProvisional: boolean } {
+    const wall = this.read();
+    const isProvisional = this.isDoubting;
+    return { time: isProvisional ? Math.floor(this.peak.to) : wall, isProvisional };
+  }
+
+  /** For a stamp that lies in the future of a trusted clock: when it was taken, at the latest. */
+  correct(stamp: number): number | undefined {
+    const [now, { from, to }] = [this.read(), this.peak];
+    if (this.isDoubting || stamp <= now) return undefined;
+    return stamp >= from && stamp <= to ? Math.ceil(now - (to - stamp)) : now;
   }
 
   dueSpans(): DueSpan[] {
-    const sure = { from: 0, to: this.now() };
+    const sure = { from: 0, to: this.earliest() };
     // Even a wrong clock measures rightly what began and ended under it.
-    return this.state.doubt ? [sure, { from: this.steadySince, to: this.last.wall }] : [sure];
+    return this.isDoubting ? [sure, { ...this.peak, to: Math.floor(this.peak.to) }] : [sure];
   }
 
   /** Logs a leap and its end, and leaves the time in the store for the next start. */
   async watch(): Promise<void> {
-    this.now();
+    this.read();
     const { trusted, doubt } = this.state;
-    const doubted = doubt && this.steadySince;
+    const doubted = doubt && this.peak.from;
     if (doubted !== this.warnedFor) {
       const times = { clock: formatTime(this.last.wall), expected: formatTime(trusted) };
       if (doubt)
@@ -64,6 +90,7 @@ export class TrustedClock implements OnModuleInit {
           'the clock has leapt, or the service was down; for an hour, keys are destroyed by the expected time',
         );
       else this.logger.info(times, 'the clock is trusted again');
+      this.savedAt = -Infinity;
     }
     this.warnedFor = doubted;
     if (this.last.running - this.savedAt < MINUTE) return;
@@ -73,9 +100,20 @@ export class TrustedClock implements OnModuleInit {
     this.savedAt = this.last.running;
   }
 
-  private async newestKeyTime(): Promise<number> {
-    const newest = 'id < ? ORDER BY id DESC LIMIT 1';
-    const [row] = await selectKeys(this.database.manager, newest, [FIRST_IMPORTED_ID]);
-    return Math.min(row?.id.readUIntBE(0, 6) ?? Infinity, Date.now());
+  /** Returns the system clock's reading. */
+  private read(): number {
+    const [wall, running] = [Date.now(), performance.now()];
+    const elapsed = running - this.last.running;
+    this.last = { wall, running };
+    this.state = advance(this.state, elapsed, wall);
+    this.peak.to += elapsed;
+    if (this.state.doubt) {
+      const high = Math.floor(Math.max(wall, this.state.trusted));
+      if (!this.isDoubting || high > this.peak.to + TOLERANCE_MS)
+        this.peak = { from: high, to: high };
+      else this.peak.to = Math.max(this.peak.to, high);
+    }
+    this.isDoubting = this.state.doubt !== undefined;
+    return wall;
   }
 }

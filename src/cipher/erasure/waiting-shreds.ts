@@ -1,26 +1,24 @@
 import { Injectable } from '@nestjs/common';
-import { type FindOptionsWhere, MoreThan, MoreThanOrEqual } from 'typeorm';
+import { type FindOptionsWhere, In, MoreThan, MoreThanOrEqual } from 'typeorm';
 import type { Origin } from '../../common/access/origin';
 import { OperatorError } from '../../common/base/errors';
-import { formatTime } from '../../common/base/time';
-import { KeysDatabase, quote } from '../../common/database/database';
-import type { AuditEvent } from '../audit/audit-event';
+import { KeysDatabase } from '../../common/database/database';
 import { SharedCommit } from '../commit/shared-commit';
 import { Keyring } from '../keyring/keyring';
-import { CHUNK, windowTarget } from './erasure';
-import { JournalCursor, WaitingKey } from './erasure.entities';
+import { CHUNK, idsOf } from './erasure';
+import { EndedShred, type UndoLease, WaitingShred } from './erasure.entities';
+import { journalStateOf } from './journal/journal-identity';
 import { JournalWriter } from './journal/journal-writer';
+import { recordedEnd } from './key-erasure';
+import { eventsOf, KeyTransitions, type Transition } from './key-transitions';
 import { TrustedClock } from './trusted-clock';
-import { lockWaiting, undoShreds } from './waiting-row';
+import { releaseLease, renewLease, takeLease } from './undo-lease';
+import { describeRequest, UndoReport, type WaitingRequest } from './undo-report';
 
 export type Selection =
   { subject: string } | { requestId: string } | { client: string; since: number };
 
-interface WaitingShred<Time> extends Pick<WaitingKey, 'namespace' | 'client' | 'requestId'> {
-  keys: number;
-  shreddedAt: Time;
-  destroyAt: Time;
-}
+type Criteria = FindOptionsWhere<EndedShred>;
 
 /** The shreds whose undo window is open. Only the command line gets here. */
 @Injectable()
@@ -29,80 +27,85 @@ export class WaitingShreds {
     private readonly database: KeysDatabase,
     private readonly keyring: Keyring,
     private readonly commit: SharedCommit,
+    private readonly transitions: KeyTransitions,
     private readonly clock: TrustedClock,
     private readonly journal: JournalWriter,
   ) {}
 
   /** By request, oldest first. */
-  async list(namespace?: string): Promise<WaitingShred<string>[]> {
+  async list(namespace?: string): Promise<WaitingRequest[]> {
+    type Row = Omit<WaitingRequest<number>, 'keys'> & { total: number };
     const rows = await this.database.withoutDeadline((manager) =>
-      manager.query<WaitingShred<number>[]>(
-        `SELECT namespace, client, request_id AS requestId, COUNT(*) AS ${quote(manager, 'keys')},
+      manager.query<Row[]>(
+        `SELECT namespace, client, request_id AS requestId,
+          COUNT(DISTINCT CASE WHEN has_key = 1 THEN id END) AS total,
           MIN(shredded_at) AS shreddedAt, MIN(destroy_at) AS destroyAt
         FROM waiting_keys WHERE namespace = COALESCE(?, namespace)
         GROUP BY namespace, client, request_id ORDER BY shreddedAt`,
         [namespace ?? null],
       ),
     );
-    return rows.map((row) => ({
-      ...row,
-      shreddedAt: formatTime(row.shreddedAt),
-      destroyAt: formatTime(row.destroyAt),
-    }));
+    return rows.map((row) => describeRequest(row, row.total));
   }
 
   /** Returns the number of keys that are back. */
-  async undo(origin: Origin, namespace: string, selection: Selection): Promise<number> {
-    if (!this.journal.folder && (await this.database.manager.exists(JournalCursor)))
+  async undo(
+    origin: Origin,
+    namespace: string,
+    selection: Selection,
+    report = new UndoReport(),
+  ): Promise<number> {
+    if (!this.journal.folder && (await journalStateOf(this.database.manager)).isKnown)
       throw new OperatorError(
         'this store has an erasure journal, and a restore would repeat a shred whose undo is not in it; set FIELDKEY_ERASURE_JOURNAL as the service has it',
       );
-    const open = {
-      ...this.criteria(namespace, selection),
-      namespace,
-      destroyAt: MoreThan(this.clock.now()),
-    };
-    let total = 0;
+    const criteria = { ...this.criteriaOf(namespace, selection), namespace };
+    const leaseId = this.keyring.hashSubject(namespace, `undo:${JSON.stringify(selection)}`);
+    const now = this.clock.earliest();
+    const lease = await this.database.atomically((manager) =>
+      takeLease(manager, leaseId, namespace, now),
+    );
+    for await (const ids of this.pagesOf(WaitingShred, criteria)) {
+      const page = await this.undoPage(origin, { ...criteria, id: In(ids) }, lease);
+      report.add(page.selected, page.transitions, lease.beganAt);
+    }
+    // Callers may reuse a request id, and its earlier use is not what is being undone.
+    const since = 'requestId' in selection && report.firstShreddedAt;
+    const ended = since ? { ...criteria, destroyAt: MoreThanOrEqual(since) } : criteria;
+    for await (const ids of this.pagesOf(EndedShred, ended)) report.addTooLate(ids);
+    await releaseLease(this.database.manager, lease);
+    return report.restored;
+  }
+
+  private async *pagesOf(table: typeof EndedShred, criteria: Criteria): AsyncGenerator<Buffer[]> {
     for (let after: Buffer | undefined = Buffer.alloc(0); after;) {
-      const where: FindOptionsWhere<WaitingKey> = { ...open, id: MoreThan(after) };
+      const where: Criteria = { ...criteria, id: MoreThan(after) };
       const page = await this.database.withoutDeadline((manager) =>
-        manager.find(WaitingKey, { where, order: { id: 'ASC' }, take: CHUNK }),
+        manager.find(table, { select: { id: true }, where, order: { id: 'ASC' }, take: CHUNK }),
       );
-      if (page.length > 0) total += await this.undoPage(origin, page);
+      if (page.length > 0) yield idsOf(page);
       after = page[CHUNK - 1]?.id;
     }
-    return total;
   }
 
-  private async undoPage(origin: Origin, page: WaitingKey[]): Promise<number> {
-    let keys: WaitingKey[] = [];
+  private async undoPage(origin: Origin, criteria: Criteria, lease: UndoLease) {
+    const page = { selected: [] as WaitingShred[], transitions: [] as Transition[] };
     await this.commit.change(async (manager) => {
-      keys = await undoShreds(manager, await lockWaiting(manager, page));
-      await this.journal.append(
-        manager,
-        keys.map((key) => ({ ...key, kind: 'undo' })),
-      );
-      return keys.map((key) => undone(origin, key));
+      await renewLease(manager, lease, this.clock.earliest());
+      page.selected = await manager.findBy<WaitingShred>(WaitingShred, criteria);
+      const steps = page.selected
+        .filter(({ destroyAt }) => destroyAt > lease.beganAt)
+        .map((shred) => ({ kind: 'undo', id: shred.id, destroyAt: recordedEnd(shred) }) as const);
+      page.transitions = await this.transitions.apply(manager, steps, { origin });
+      return eventsOf(page.transitions);
     });
-    return keys.length;
+    return page;
   }
 
-  private criteria(namespace: string, selection: Selection): FindOptionsWhere<WaitingKey> {
+  private criteriaOf(namespace: string, selection: Selection): Criteria {
     if ('subject' in selection)
       return { subjectHash: this.keyring.hashSubject(namespace, selection.subject) };
     if ('requestId' in selection) return { requestId: selection.requestId };
     return { client: selection.client, shreddedAt: MoreThanOrEqual(selection.since) };
   }
-}
-
-export function undone(
-  origin: Origin,
-  { id, namespace, subjectHash, destroyAt }: WaitingKey,
-): AuditEvent {
-  const event = {
-    operation: 'erasure.undo',
-    outcome: 'ok',
-    target: windowTarget(destroyAt),
-  } as const;
-  return { ...event, origin: { ...origin, namespace }, cipherId: id, subjectHash };
 }

@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { MIB } from '../../common/base/limits';
-import { KeysDatabase } from '../../common/database/database';
+import { type Insert, KeysDatabase } from '../../common/database/database';
 import { isFailure } from '../../common/database/database-error';
 import { Metrics } from '../../common/observability/metrics';
 import { Batcher, PIPELINED } from '../../common/scheduling/batcher';
@@ -10,21 +10,30 @@ import type { Sealed, Sealer, Unsealed } from '../../crypto/sealing';
 import type { AuditEvent } from '../audit/audit-event';
 import { SharedCommit } from '../commit/shared-commit';
 import { Keyring, type OpenKey } from '../keyring/keyring';
-import { findKeys, insertOfKeys, type KeyPlace, liveRow, unwrapRow, wrapRow } from './key-rows';
-import type { KeyRow, LiveKeyRow } from './record-key.entity';
+import { KeyRepository } from './key-repository';
+import {
+  holdsKey,
+  type KeyAttributes,
+  type KeyRow,
+  type LiveKey,
+  liveRow,
+  rewrapRow,
+  unwrapRow,
+  wrapRow,
+} from './key-row';
 
-export interface NewKey extends KeyPlace {
+export interface NewKey extends KeyAttributes {
   key: RecordKey;
 }
 
-export interface NewValue extends KeyPlace {
+export interface NewValue extends KeyAttributes {
   value: Buffer;
   aad: Buffer;
 }
 
 export interface FoundKey {
   row: KeyRow;
-  /** Missing for a tombstone and for a damaged row. */
+  /** Only for a live row that is not damaged. */
   key?: RecordKey;
 }
 
@@ -35,7 +44,9 @@ const ROW_BYTES = 256;
 export class KeyStore {
   private readonly sharedRead = new Batcher<Buffer[], (KeyRow | undefined)[]>({
     run: async (requests) => {
-      const rowOf = await this.database.onPrimary((manager) => findKeys(manager, requests.flat()));
+      const rowOf = await this.database.onPrimary((manager) =>
+        this.repository.find(requests.flat(), manager),
+      );
       return requests.map((ids) => ids.map(rowOf));
     },
     ...PIPELINED,
@@ -44,6 +55,7 @@ export class KeyStore {
 
   constructor(
     private readonly database: KeysDatabase,
+    private readonly repository: KeyRepository,
     private readonly keyring: Keyring,
     private readonly commit: SharedCommit,
     metrics: Metrics,
@@ -53,13 +65,18 @@ export class KeyStore {
 
   /** Resolves once all keys and events are durable; otherwise none of them is stored. */
   add(keys: NewKey[], events: AuditEvent[]): Promise<void> {
-    return this.store(events, (wrapping) => keys.map((key) => wrapRow(wrapping, key.key, key)));
+    return this.store(events, [], (wrapping) => keys.map((key) => wrapRow(wrapping, key.key, key)));
   }
 
-  /** The same for values that have no key yet. Gives their ciphertexts. */
-  async addFor(values: NewValue[], events: AuditEvent[], seal: Sealer): Promise<Buffer[]> {
+  /** The same for values that have no key yet, with any rows that go along. Gives their ciphertexts. */
+  async addFor(
+    values: NewValue[],
+    events: AuditEvent[],
+    seal: Sealer,
+    along: Insert[] = [],
+  ): Promise<Buffer[]> {
     let sealed: Sealed[] = [];
-    await this.store(events, async (wrapping) => {
+    await this.store(events, along, async (wrapping) => {
       sealed = await seal(wrapping.key, values.map(unsealed));
       return sealed.map(([, wrappedKey], at) =>
         liveRow(values[at] as NewValue, NEW_SCHEME, wrapping, wrappedKey),
@@ -74,7 +91,7 @@ export class KeyStore {
       const rows = await this.sharedRead.submit(ids, size);
       let outdated = false;
       const found = rows.map((row) => {
-        if (row?.destroyedAt !== null) return row && { row };
+        if (row?.state !== 'live') return row && { row };
         const wrapping = this.keyring.wrappingKey(row.wrappingKeyId);
         outdated ||= !wrapping;
         return { row, key: unwrapRow(wrapping, row) };
@@ -85,19 +102,41 @@ export class KeyStore {
     }
   }
 
+  /** Corrects imported keys. One that was shredded meanwhile stays shredded. */
+  async replace(keys: NewKey[], events: AuditEvent[]): Promise<void> {
+    await this.keyring.refresh();
+    await this.commit.change(async (manager) => {
+      const rowOf = await this.repository.lock(
+        manager,
+        keys.map(({ id }) => id),
+      );
+      for (const { id, key } of keys) {
+        const row = rowOf(id);
+        if (holdsKey(row))
+          await this.repository.replace(
+            manager,
+            rewrapRow(this.keyring.activeWrappingKey, key, row),
+          );
+      }
+      return events;
+    });
+  }
+
   private async store(
     events: AuditEvent[],
-    rowsUnder: (wrapping: OpenKey) => LiveKeyRow[] | Promise<LiveKeyRow[]>,
+    along: Insert[],
+    rowsUnder: (wrapping: OpenKey) => LiveKey[] | Promise<LiveKey[]>,
   ): Promise<void> {
     const wrapping = this.keyring.activeWrappingKey;
     try {
-      await this.commit.append(events, insertOfKeys(await rowsUnder(wrapping)));
+      const keys = this.repository.insertOf(await rowsUnder(wrapping));
+      await this.commit.append(events, [keys, ...along]);
     } catch (error) {
       if (!isFailure(error, 'foreign_key')) throw error;
       // A rotation has destroyed the wrapping key this instance still held.
       await this.keyring.refresh();
       if (this.keyring.activeWrappingKey.id.equals(wrapping.id)) throw error;
-      await this.store(events, rowsUnder);
+      await this.store(events, along, rowsUnder);
     }
   }
 }

@@ -1,31 +1,7 @@
 import { Column, Entity, ForeignKey, Index, PrimaryColumn } from 'typeorm';
 import { KeyringRow } from '../keyring/keyring.entities';
 
-export interface LiveKeyRow {
-  id: Buffer;
-  namespace: string;
-  scheme: number;
-  wrappingKeyId: Buffer;
-  wrappedKey: Buffer;
-  subjectHash: Buffer | null;
-  expiresAt: number | null;
-  destroyedAt: null;
-}
-
-/**
- * What a destroyed key leaves, so that "erased" differs from "lost". A key in its undo window reads
- * as one too, though its row still holds the key: see erasure/waiting-row.ts.
- */
-interface Tombstone {
-  id: Buffer;
-  namespace: string;
-  subjectHash: null;
-  destroyedAt: number;
-}
-
-export type KeyRow = LiveKeyRow | Tombstone;
-
-/** Either kind of row, as the table has it. */
+/** The table's shape. Only KeyRepository reads and writes it. */
 @Entity('record_keys')
 @Index('record_keys_by_wrapping_key', ['wrappingKeyId', 'id'])
 @Index('record_keys_by_subject', ['subjectHash'])

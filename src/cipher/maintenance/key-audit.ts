@@ -1,17 +1,16 @@
 import { Injectable } from '@nestjs/common';
-import { KeysDatabase } from '../../common/database/database';
 import { formatCipherId } from '../../crypto/cipher-id';
 import { TrailReader } from '../audit/trail-reader';
 import { Keyring } from '../keyring/keyring';
-import { findKeys, unwrapRow } from '../keys/key-rows';
-import type { KeyRow } from '../keys/record-key.entity';
+import { KeyRepository } from '../keys/key-repository';
+import { type KeyRow, type LiveKey, unwrapRow } from '../keys/key-row';
 import type { DamagedKey } from './key-inspector';
 
 interface EditedKey extends DamagedKey {
   edit: 'its row is gone' | 'its subject was changed';
 }
 
-type MadeKey = Pick<KeyRow, 'id' | 'namespace' | 'subjectHash'>;
+type MadeKey = Pick<LiveKey, 'id' | 'namespace' | 'subjectHash'>;
 
 const KEYS_PER_QUERY = 1000;
 
@@ -19,12 +18,12 @@ const KEYS_PER_QUERY = 1000;
 @Injectable()
 export class KeyAudit {
   constructor(
-    private readonly database: KeysDatabase,
+    private readonly keys: KeyRepository,
     private readonly keyring: Keyring,
     private readonly trail: TrailReader,
   ) {}
 
-  /** Holds each key against its `encrypt` entry, as far as the trail reaches back. */
+  /** Compares each key with its `encrypt` entry, as far as the trail reaches back. */
   async *edits(): AsyncGenerator<EditedKey> {
     for await (const chainId of this.trail.chains())
       for await (const page of this.trail.pages(chainId)) {
@@ -40,7 +39,7 @@ export class KeyAudit {
 
   private async compare(made: MadeKey[]): Promise<EditedKey[]> {
     const ids = made.map(({ id }) => id);
-    const rowOf = await findKeys(this.database.manager, ids);
+    const rowOf = await this.keys.find(ids);
     return made.flatMap(({ id, namespace, subjectHash }) => {
       const edit = this.editOf(rowOf(id), subjectHash);
       return edit ? [{ cipherId: formatCipherId(id), namespace, edit }] : [];
@@ -49,7 +48,7 @@ export class KeyAudit {
 
   private editOf(row: KeyRow | undefined, subject: Buffer | null): EditedKey['edit'] | undefined {
     if (!row) return 'its row is gone';
-    if (row.destroyedAt !== null) return undefined;
+    if (row.state !== 'live') return undefined;
     const stored = row.subjectHash;
     const isSame = subject && Buffer.isBuffer(stored) ? subject.equals(stored) : subject === stored;
     // A row that does not unwrap has been reported already.

@@ -1,27 +1,18 @@
 import { Injectable } from '@nestjs/common';
 import type { ClientOrigin } from '../../common/access/origin';
-import { Scheme } from '../../crypto/record-key';
 import { checkedBatches } from '../../tables/batches';
 import type { ImportReport } from '../../tables/import-report';
 import type { TableRow } from '../../tables/source';
 import type { AuditEvent } from '../audit/audit-event';
-import { SharedCommit } from '../commit/shared-commit';
-import { Keyring } from '../keyring/keyring';
 import { UTF8 } from '../keys/imported-charsets';
 import { packImportedKey, unpackImportedKey } from '../keys/imported-key';
-import { wrapRow } from '../keys/key-rows';
 import { type FoundKey, KeyStore, type NewKey } from '../keys/key-store';
-import { RecordKeyRow } from '../keys/record-key.entity';
 import { type KeyColumn, type KeyLine, readKeyLine } from './key-import-row';
 
 /** Wraps the keys of a textbook `cipher_data` table under their old ids. */
 @Injectable()
 export class KeyImport {
-  constructor(
-    private readonly keys: KeyStore,
-    private readonly keyring: Keyring,
-    private readonly commit: SharedCommit,
-  ) {}
+  constructor(private readonly keys: KeyStore) {}
 
   /** With `codePage`, keys that are already there get that charset too. */
   async run(
@@ -39,38 +30,23 @@ export class KeyImport {
       batch.forEach((line, at) => {
         const key = packImportedKey({ ...line, codePage: codePage ?? UTF8 });
         const newKey = { id: line.id, key, namespace, subjectHash: null, expiresAt: null };
-        const standing = standingOf(line, stored[at], codePage);
-        if (standing === 'new') fresh.push(newKey);
-        else if (standing === 'other-charset') relabelled.push(newKey);
-        else if (standing === 'same') report.counts.skipped += 1;
+        const status = compare(line, stored[at], codePage);
+        if (status === 'new') fresh.push(newKey);
+        else if (status === 'other-charset') relabelled.push(newKey);
+        else if (status === 'same') report.counts.skipped += 1;
         else
           report.note(line.line, 'conflict', 'another key has this id in the namespace, and stays');
       });
       await this.keys.add(fresh, eventsOf(fresh, origin));
-      if (relabelled.length > 0) await this.replace(relabelled, origin);
+      if (relabelled.length > 0) await this.keys.replace(relabelled, eventsOf(relabelled, origin));
       report.counts.imported += fresh.length + relabelled.length;
     }
   }
-
-  /** A key that was shredded meanwhile stays shredded. */
-  private async replace(keys: NewKey[], origin: ClientOrigin): Promise<void> {
-    await this.keyring.refresh();
-    const rows = keys.map((key) => wrapRow(this.keyring.activeWrappingKey, key.key, key));
-    await this.commit.change(async (manager) => {
-      for (const { id, wrappingKeyId, wrappedKey } of rows)
-        await manager.update(
-          RecordKeyRow,
-          { id, scheme: Scheme.textbook },
-          { wrappingKeyId, wrappedKey },
-        );
-      return eventsOf(keys, origin);
-    });
-  }
 }
 
-function standingOf({ secret, iv }: KeyLine, found: FoundKey | undefined, codePage?: number) {
+function compare({ secret, iv }: KeyLine, found: FoundKey | undefined, codePage?: number) {
   if (!found) return 'new';
-  if (found.row.destroyedAt) return 'same';
+  if (found.row.state !== 'live') return 'same';
   const stored = found.key && unpackImportedKey(found.key);
   if (!stored?.secret.equals(secret) || !stored.iv.equals(iv)) return 'different';
   return stored.codePage === (codePage ?? stored.codePage) ? 'same' : 'other-charset';

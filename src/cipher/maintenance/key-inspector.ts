@@ -1,12 +1,10 @@
 import { Injectable } from '@nestjs/common';
 import { DAY, formatTime } from '../../common/base/time';
-import { KeysDatabase } from '../../common/database/database';
 import { formatCipherId } from '../../crypto/cipher-id';
-import { asLive, isWaiting } from '../erasure/waiting-row';
 import { Keyring } from '../keyring/keyring';
-import { selectKeys, unwrapRow } from '../keys/key-rows';
+import { KeyRepository } from '../keys/key-repository';
+import { holdsKey, type KeyRow, unwrapRow, type WrappedKey } from '../keys/key-row';
 import { KeyStore } from '../keys/key-store';
-import { type KeyRow, type LiveKeyRow, RecordKeyRow } from '../keys/record-key.entity';
 
 interface KeyStatus {
   rootKey: string;
@@ -25,7 +23,7 @@ export interface DamagedKey {
   namespace: string;
 }
 
-export function describeDamage({ id, namespace }: LiveKeyRow): DamagedKey {
+export function describeDamage({ id, namespace }: WrappedKey): DamagedKey {
   return { cipherId: formatCipherId(id), namespace };
 }
 
@@ -34,7 +32,7 @@ const PAGE_SIZE = 1000;
 @Injectable()
 export class KeyInspector {
   constructor(
-    private readonly database: KeysDatabase,
+    private readonly repository: KeyRepository,
     private readonly keyring: Keyring,
     private readonly keys: KeyStore,
   ) {}
@@ -47,46 +45,31 @@ export class KeyInspector {
         active: version === this.keyring.activeWrappingKey.version,
         createdAt: formatTime(createdAt),
         ageDays: Math.floor((Date.now() - createdAt) / DAY),
-        keys: await this.countUnder(id),
+        keys: await this.repository.countUnder(id),
       });
     const { rootFingerprint: rootKey, outsideKey } = this.keyring;
     return { rootKey, outsideKey, versions };
   }
 
-  countUnder(wrappingKeyId: Buffer): Promise<number> {
-    return this.database.withoutDeadline((manager) =>
-      manager.countBy(RecordKeyRow, { wrappingKeyId }),
-    );
-  }
-
   /** Unwraps every key, and yields per page how many it checked and which are damaged. */
   async *verify(): AsyncGenerator<{ checked: number; damaged: DamagedKey[] }> {
     for (let after: Buffer | undefined = Buffer.alloc(0); after;) {
-      const values: Buffer[] = [after];
-      const page = await selectKeys(
-        this.database.manager,
-        `id > ? ORDER BY id LIMIT ${PAGE_SIZE}`,
-        values,
-      );
-      const live = page.filter(holdsKey).map(asLive);
+      const page: KeyRow[] = await this.repository.page(after, PAGE_SIZE);
+      const live = page.filter(holdsKey);
       const suspects = live.filter((row) => !this.unwraps(row));
       // A second look, as a rotation may have moved them to a key we did not know yet.
       const found = suspects.length > 0 ? await this.keys.find(suspects.map(({ id }) => id)) : [];
       if (suspects.length > 0) await this.keyring.refresh();
       const damaged = suspects.filter((_, at) => {
         const { row, key } = found[at] ?? {};
-        return !key && (!row || (holdsKey(row) && !this.unwraps(asLive(row))));
+        return !key && (!row || (holdsKey(row) && !this.unwraps(row)));
       });
       yield { checked: live.length, damaged: damaged.map(describeDamage) };
       after = page.at(-1)?.id;
     }
   }
 
-  private unwraps(row: LiveKeyRow): boolean {
+  private unwraps(row: WrappedKey): boolean {
     return unwrapRow(this.keyring.wrappingKey(row.wrappingKeyId), row) !== undefined;
   }
-}
-
-function holdsKey(row: KeyRow): boolean {
-  return row.destroyedAt === null || isWaiting(row);
 }

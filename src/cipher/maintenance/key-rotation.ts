@@ -1,18 +1,16 @@
 import { Injectable } from '@nestjs/common';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { In } from 'typeorm';
 import type { Origin } from '../../common/access/origin';
 import type { Progress } from '../../common/base/progress';
 import { KeysDatabase } from '../../common/database/database';
 import { isFailure } from '../../common/database/database-error';
 import { SharedCommit } from '../commit/shared-commit';
-import { asLive } from '../erasure/waiting-row';
 import { Keyring, type OpenKey } from '../keyring/keyring';
 import { destroyKey, lockUnchanged, newKeyRow } from '../keyring/keyring-store';
 import { KeyringRow } from '../keyring/keyring.entities';
-import { selectKeys, unwrapRow, wrapRow } from '../keys/key-rows';
-import { type LiveKeyRow, RecordKeyRow } from '../keys/record-key.entity';
-import { type DamagedKey, describeDamage, KeyInspector } from './key-inspector';
+import { KeyRepository } from '../keys/key-repository';
+import { rewrapRow, unwrapRow, type WrappedKey } from '../keys/key-row';
+import { type DamagedKey, describeDamage } from './key-inspector';
 
 interface RotationReport {
   version: number;
@@ -33,7 +31,7 @@ export class KeyRotation {
     private readonly database: KeysDatabase,
     private readonly keyring: Keyring,
     private readonly commit: SharedCommit,
-    private readonly inspector: KeyInspector,
+    private readonly keys: KeyRepository,
   ) {}
 
   async rotate(origin: Origin, progress: Progress): Promise<RotationReport> {
@@ -49,7 +47,7 @@ export class KeyRotation {
       damaged: [],
     };
     for (const old of outdated) {
-      progress.expect(await this.inspector.countUnder(old.id));
+      progress.expect(await this.keys.countUnder(old.id));
       // An instance may still commit under the old key, until the database refuses that.
       for (;;) {
         const damaged = await this.rewrapAll(old, target, (count) => {
@@ -91,21 +89,16 @@ export class KeyRotation {
     target: OpenKey,
     onRewrapped: (count: number) => void,
   ): Promise<DamagedKey[]> {
-    const condition = `wrapping_key_id = ? AND id > ? ORDER BY id LIMIT ${PAGE_SIZE}`;
     const damaged: DamagedKey[] = [];
     for (let after: Buffer | undefined = Buffer.alloc(0); after;) {
-      const values: Buffer[] = [old.id, after];
-      const page = await selectKeys(this.database.manager, condition, values);
-      const rewrapped: LiveKeyRow[] = [];
-      for (const row of page.map(asLive)) {
+      const page: WrappedKey[] = await this.keys.pageUnder(old.id, after, PAGE_SIZE);
+      const rewrapped = [];
+      for (const row of page) {
         const key = unwrapRow(old, row);
-        if (key) rewrapped.push(wrapRow(target, key, row));
+        if (key) rewrapped.push({ read: row, wrappedKey: rewrapRow(target, key, row).wrappedKey });
         else if (damaged.length < MAX_DAMAGED_LISTED) damaged.push(describeDamage(row));
       }
-      if (rewrapped.length > 0)
-        onRewrapped(
-          await this.database.retry(() => storeRewrapped(this.database, rewrapped, old, target)),
-        );
+      if (rewrapped.length > 0) onRewrapped(await this.keys.rewrap(target.id, rewrapped));
       after = page.at(-1)?.id;
     }
     return damaged;
@@ -125,25 +118,4 @@ export class KeyRotation {
       throw error;
     }
   }
-}
-
-/** A row shredded since it was read no longer names the old key, and so stays shredded. */
-async function storeRewrapped(
-  database: KeysDatabase,
-  rows: LiveKeyRow[],
-  old: OpenKey,
-  target: OpenKey,
-): Promise<number> {
-  const cases = rows.map((_, at) => `WHEN :id${at} THEN :key${at}`).join(' ');
-  const values = rows.flatMap(({ id, wrappedKey }, at): [string, Buffer][] => [
-    [`id${at}`, id],
-    [`key${at}`, wrappedKey],
-  ]);
-  const { affected = 0 } = await database
-    .createQueryBuilder()
-    .update(RecordKeyRow, { wrappingKeyId: target.id, wrappedKey: () => `CASE id ${cases} END` })
-    .where({ id: In(rows.map(({ id }) => id)), wrappingKeyId: old.id })
-    .setParameters(Object.fromEntries(values))
-    .execute();
-  return affected;
 }

@@ -1,20 +1,16 @@
 import { Injectable } from '@nestjs/common';
-import { IsNull } from 'typeorm';
 import type { ClientOrigin } from '../../common/access/origin';
 import { OperatorError } from '../../common/base/errors';
 import { LIMITS } from '../../common/base/limits';
 import { KeysDatabase } from '../../common/database/database';
-import { formatCipherId } from '../../crypto/cipher-id';
+import { FIRST_IMPORTED_ID, formatCipherId } from '../../crypto/cipher-id';
 import { VaultScheme } from '../../crypto/vault-value';
 import type { AuditEvent } from '../audit/audit-event';
-import { SharedCommit } from '../commit/shared-commit';
-import { FIRST_IMPORTED_ID } from '../erasure/erasure';
 import { undoWindowOf } from '../erasure/namespaces';
 import { Shredder } from '../erasure/shredder';
 import { Keyring } from '../keyring/keyring';
-import { selectKeys, wrapRow } from '../keys/key-rows';
+import { KeyRepository } from '../keys/key-repository';
 import { KeyStore, type NewKey } from '../keys/key-store';
-import { RecordKeyRow } from '../keys/record-key.entity';
 import type { KeyExport } from './key-export';
 
 const VERSION_AT = 12;
@@ -26,7 +22,7 @@ interface Version extends NewKey {
 type ImportOutcome = 'imported' | 'corrected' | 'skipped' | 'destroyed';
 
 /**
- * Keys that came from Vault. Each version is a row of record_keys, so rotation, verification,
+ * Keys that came from Vault. Each version is a record key, so rotation, verification,
  * backup and erasure treat it like any other key.
  */
 @Injectable()
@@ -35,7 +31,7 @@ export class ImportedKeys {
     private readonly database: KeysDatabase,
     private readonly keys: KeyStore,
     private readonly keyring: Keyring,
-    private readonly commit: SharedCommit,
+    private readonly repository: KeyRepository,
     private readonly shredder: Shredder,
   ) {}
 
@@ -51,7 +47,7 @@ export class ImportedKeys {
   ): Promise<Record<ImportOutcome, number[]>> {
     const { namespace } = origin;
     const scheme = isDerived ? VaultScheme.derived : VaultScheme.plain;
-    const place = { namespace, subjectHash: null, expiresAt: null };
+    const attributes = { namespace, subjectHash: null, expiresAt: null };
     const sorted: Record<ImportOutcome, Version[]> = {
       imported: [],
       corrected: [],
@@ -60,7 +56,7 @@ export class ImportedKeys {
     };
     for (const [version, material] of versions) {
       const id = this.idOf(namespace, name, version);
-      const key = { ...place, id, version, key: { scheme, material } };
+      const key = { ...attributes, id, version, key: { scheme, material } };
       sorted[await this.outcomeOf(key)].push(key);
     }
 
@@ -69,7 +65,9 @@ export class ImportedKeys {
       return { origin, operation: 'keys.import', outcome: 'ok', cipherId: id, target };
     };
     await this.keys.add(sorted.imported, sorted.imported.map(event));
-    for (const key of sorted.corrected) await this.replace(key, event(key));
+    // The export does not say whether a key is derived, so a wrong guess must be curable.
+    if (sorted.corrected.length > 0)
+      await this.keys.replace(sorted.corrected, sorted.corrected.map(event));
     const numbers = (outcome: ImportOutcome) => sorted[outcome].map(({ version }) => version);
     return {
       imported: numbers('imported'),
@@ -81,9 +79,9 @@ export class ImportedKeys {
 
   /** The versions that still decrypt, or undefined if none was ever imported. */
   async liveVersions(namespace: string, name: string): Promise<number[] | undefined> {
-    const range = [0, 2 ** 32 - 1].map((version) => this.idOf(namespace, name, version));
-    const rows = await selectKeys(this.database.manager, 'id BETWEEN ? AND ? ORDER BY id', range);
-    const live = rows.filter(({ destroyedAt }) => destroyedAt === null);
+    const idOf = (version: number) => this.idOf(namespace, name, version);
+    const rows = await this.repository.between(idOf(0), idOf(2 ** 32 - 1));
+    const live = rows.filter(({ state }) => state === 'live');
     return rows.length > 0 ? live.map(({ id }) => id.readUInt32BE(VERSION_AT)) : undefined;
   }
 
@@ -109,22 +107,11 @@ export class ImportedKeys {
   private async outcomeOf({ id, key, version }: Version): Promise<ImportOutcome> {
     const [found] = await this.keys.find([id]);
     if (!found) return 'imported';
-    if (found.row.destroyedAt !== null) return 'destroyed';
+    if (found.row.state !== 'live') return 'destroyed';
     if (!found.key?.material.equals(key.material))
       throw new OperatorError(
         `another key has this name and version ${version} in the namespace, so nothing was imported; give this one its own with --name`,
       );
     return found.key.scheme === key.scheme ? 'skipped' : 'corrected';
-  }
-
-  /** The export does not say whether a key is derived, so a wrong guess must be curable. */
-  private replace(key: NewKey, event: AuditEvent): Promise<void> {
-    return this.commit.change(async (manager) => {
-      const row = wrapRow(this.keyring.activeWrappingKey, key.key, key);
-      const { id, scheme, wrappingKeyId, wrappedKey } = row;
-      const changes = { scheme, wrappingKeyId, wrappedKey };
-      await manager.update(RecordKeyRow, { id, destroyedAt: IsNull() }, changes);
-      return [event];
-    });
   }
 }

@@ -21,6 +21,8 @@ export const OPERATIONS = [
   'erasure.destroy',
   'erasure.finalize',
   'erasure.status',
+  'erasure.reschedule',
+  'erasure.journal-loss',
   'keys.status',
   'keys.rotate',
   'keys.destroy-version',

@@ -1,7 +1,6 @@
-// Texts in the user service's requests that the cipher service acts on. Earlier releases send
-// them too, so they must never change.
+// Texts that the user service and the cipher service share, in every release.
 
-/** The reason for shredding a value that lives on under a new key, as opposed to an erasure. */
+/** The trail's reason for shredding a value that lives on under a new key. */
 export const REPLACED = 'replaced by a newer value';
 
 export const USER_DELETED = 'user deleted';

@@ -28,6 +28,11 @@ export class Settings {
   readonly usersDatabase = this.database('FIELDKEY_USERS_DB_URL', 'users.db');
   readonly databaseTimeoutMs = this.env.integer('FIELDKEY_DB_TIMEOUT_MS', 100, 600_000) ?? 5000;
   readonly erasureJournal = this.env.text('FIELDKEY_ERASURE_JOURNAL');
+  /**
+   * What a start does without the store's journal: begin one only if the store never had one, stop in
+   * any case, or accept the loss. A command sets it. No variable does, as that would outlast one loss.
+   */
+  readonly missingJournal: 'begin' | 'stop' | 'accept' = 'begin';
   readonly rootKey = this.rootKeySetting();
   readonly rootKeyPin = this.env.secret('FIELDKEY_ROOT_KEY_PIN');
   readonly rootKeyToken = this.env.secret('FIELDKEY_ROOT_KEY_TOKEN');

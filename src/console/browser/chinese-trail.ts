@@ -20,6 +20,8 @@ export const CHINESE_TRAIL: typeof ENGLISH_TRAIL = {
     'erasure.destroy': '等待期满后销毁密钥',
     'erasure.finalize': '终结删除',
     'erasure.status': '查看删除状态',
+    'erasure.reschedule': '时钟跳变后校正期限',
+    'erasure.journal-loss': '确认删除日志已丢失',
     'keys.status': '查看密钥状态',
     'keys.rotate': '轮换包装密钥',
     'keys.destroy-version': '销毁包装密钥',

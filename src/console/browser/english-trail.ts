@@ -19,6 +19,8 @@ export const ENGLISH_TRAIL = {
     'erasure.destroy': 'Key destroyed after waiting',
     'erasure.finalize': 'Erasures made final',
     'erasure.status': 'Erasure status read',
+    'erasure.reschedule': 'Deadlines corrected after a clock leap',
+    'erasure.journal-loss': 'Loss of the erasure journal accepted',
     'keys.status': 'Key status read',
     'keys.rotate': 'Wrapping key rotated',
     'keys.destroy-version': 'Wrapping key destroyed',

@@ -1,6 +1,6 @@
 import { AuditItem, type AuditQuery } from '../../cipher/audit/audit.dto';
 import type { Encrypted, EncryptRequest } from '../../cipher/cipher.dto';
-import type { ShredRequest } from '../../cipher/erasure/erasure.dto';
+import type { UserShredRequest } from '../../cipher/erasure/erasure.dto';
 import type { UserEventRequest } from '../../cipher/user-event.dto';
 import type { Budget } from '../../common/access/read-budget';
 import type { UserOperation } from '../../common/access/user-operations';
@@ -20,7 +20,7 @@ export interface Sealed extends Encrypted {
   aad: string;
 }
 
-export type ShredTarget = Pick<ShredRequest, 'cipherIds' | 'subject'>;
+export type ShredTarget = Omit<UserShredRequest, 'actor'>;
 export type UserAuditEntry = Omit<UserEventRequest, 'actor' | 'reason'>;
 
 /** All that the user side may ask of the cipher side, always within the namespace `users`. */

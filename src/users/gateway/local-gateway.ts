@@ -46,7 +46,7 @@ export class LocalGateway implements CipherGateway {
   }
 
   async shred(target: ShredTarget, context: CallContext): Promise<void> {
-    await this.shredder.shred(userSideOrigin(context), { ...target, reason: context.reason });
+    await this.shredder.shredForUser(userSideOrigin(context), target);
   }
 
   blindIndex(index: string, values: string[], context: CallContext): Promise<string[]> {

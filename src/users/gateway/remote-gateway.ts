@@ -7,6 +7,7 @@ import type { ClientCaller } from '../../common/access/caller';
 import { type Budget, type Grant, ReadBudget } from '../../common/access/read-budget';
 import { hashToken } from '../../common/access/token';
 import type { UserOperation } from '../../common/access/user-operations';
+import { REPLACED, USER_DELETED } from '../../common/access/user-service-protocol';
 import { type ErrorCode, Problem } from '../../common/base/errors';
 import { type Page, pageSize } from '../../common/http/page';
 import { isFieldkeyError } from '../../sdk/client';
@@ -56,8 +57,18 @@ export class RemoteGateway implements CipherGateway {
     });
   }
 
-  shred(target: ShredTarget, context: CallContext): Promise<void> {
-    return this.post('shred', target, context);
+  async shred(target: ShredTarget, { requestId, actor }: CallContext): Promise<void> {
+    const { userId: subject, replacedCipherIds: cipherIds } = target;
+    await this.connection.call((client) =>
+      client.request('erasures/users', { ...target, actor }, { requestId }).catch((error) => {
+        if (!isFieldkeyError(error, 'not_found')) throw error;
+        // A cipher service of an earlier release tells the two cases by their reason.
+        const body = cipherIds
+          ? { cipherIds, reason: REPLACED }
+          : { subject, reason: USER_DELETED };
+        return client.request('shred', { ...body, actor }, { requestId });
+      }),
+    );
   }
 
   blindIndex(index: string, values: string[], { requestId }: CallContext): Promise<string[]> {

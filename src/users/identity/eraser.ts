@@ -2,7 +2,6 @@ import { Injectable } from '@nestjs/common';
 import { InjectRepository } from '@nestjs/typeorm';
 import { randomUUID } from 'node:crypto';
 import { type EntityManager, In, MoreThan, Repository } from 'typeorm';
-import { REPLACED, USER_DELETED } from '../../common/access/user-service-protocol';
 import { isProblem } from '../../common/base/errors';
 import { UsersDatabase } from '../../common/database/database';
 import { Logger } from '../../common/observability/logger';
@@ -95,14 +94,11 @@ export class Eraser {
   ): Promise<void> {
     const context = { requestId, actor: actor ?? undefined };
     if (cipherIds === null) {
-      await this.gateway.shred({ subject: userId }, { ...context, reason: USER_DELETED });
+      await this.gateway.shred({ userId }, context);
       const event = { operation: 'user.delete', outcome: 'ok' } as const;
       await this.gateway.record({ ...event, subject: userId, target: userId }, context);
     } else {
-      await this.gateway.shred(
-        { cipherIds: cipherIds.split(',') },
-        { ...context, reason: REPLACED },
-      );
+      await this.gateway.shred({ userId, replacedCipherIds: cipherIds.split(',') }, context);
     }
     await this.pendingShreds.delete({ id });
     await this.database.scrub();

@@ -28,6 +28,7 @@ const encrypt = (subject, count = 1) =>
     times(count, () => ({ data: 'x', subject })),
   );
 const shred = (subject, through = app) => through.get(Shredder).shred(origin, { subject });
+const files = () => readdirSync(journal).filter((name) => name.endsWith('.jsonl'));
 const liveKeys = () => store.count('keys', 'record_keys WHERE destroyed_at IS NULL');
 const start = () => openApplication(store);
 
@@ -37,7 +38,7 @@ beforeEach(async () => {
   app = await start();
   await encrypt('ann', 3);
   await shred('ann');
-  file = join(journal, readdirSync(journal)[0]);
+  file = join(journal, files()[0]);
   text = readFileSync(file, 'utf8');
 });
 
@@ -45,7 +46,7 @@ test('processes share a folder, and an ordinary start reads no line', async () =
   const other = await start();
   for (const subject of ['a', 'b']) await encrypt(subject, 700);
   await Promise.all([shred('a'), shred('b', other)]);
-  expect(readdirSync(journal)).toHaveLength(2);
+  expect(files()).toHaveLength(2);
   const parse = jest.spyOn(JournalLines.prototype, 'parse');
   await start();
   expect(parse).not.toHaveBeenCalled();
@@ -62,7 +63,7 @@ test('a torn last line is no damage, and nothing is appended to it', async () =>
   await encrypt('bob');
   await shred('bob');
   await start();
-  expect(readdirSync(journal)).toHaveLength(2);
+  expect(files()).toHaveLength(2);
 });
 
 test('an edited, removed or moved line stops the start, though the store has applied it', async () => {

@@ -38,6 +38,14 @@ test.each([
     ],
     0,
   ],
+  [
+    'a leap back, and then a downtime',
+    [
+      [-YEAR, 30 * MINUTE],
+      [DAY, 70 * MINUTE],
+    ],
+    DAY,
+  ],
   ['a leap that stays', [[YEAR, 2 * HOUR]], YEAR],
   [
     'a leap late in the doubt about another',

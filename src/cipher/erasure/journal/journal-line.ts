@@ -17,6 +17,8 @@ interface Line {
   requestId: string;
   shreddedAt: string;
   destroyAt?: string;
+  subjectHash?: string;
+  nonce?: string;
   user: string;
 }
 
@@ -29,6 +31,10 @@ export function stampOf({ size, ctimeMs }: Stats): string {
   return `${size}:${ctimeMs}`;
 }
 
+export function storeNameOf(auditKey: KeyObject): string {
+  return keyedHash(auditKey, ['journal-store']).toString('hex', 0, 4);
+}
+
 /** Writes and reads the lines of one file. Its keys come from the audit key, which never rotates. */
 export class JournalLines {
   private readonly store: string;
@@ -38,7 +44,7 @@ export class JournalLines {
     private readonly auditKey: KeyObject,
     private readonly file: string,
   ) {
-    this.store = keyedHash(auditKey, ['journal-store']).toString('hex', 0, 4);
+    this.store = storeNameOf(auditKey);
     this.userKey = keyedHash(auditKey, ['journal-user']);
   }
 
@@ -64,15 +70,12 @@ export class JournalLines {
     const id = Buffer.from(line.id, 'hex');
     const destroyAt = line.destroyAt ? Date.parse(line.destroyAt) : null;
     if (kind === 'undo') return { kind, id, destroyAt: destroyAt as number };
-    return {
-      kind,
-      id,
-      namespace,
-      client,
-      requestId,
-      shreddedAt: Date.parse(line.shreddedAt),
-      destroyAt,
-    };
+    const subjectHash = line.subjectHash ? Buffer.from(line.subjectHash, 'hex') : null;
+    const shreddedAt = Date.parse(line.shreddedAt);
+    const shred = { id, namespace, subjectHash, client, requestId, shreddedAt, destroyAt };
+    if (kind === 'shred') return { ...shred, kind };
+    const nonce = Buffer.from(line.nonce ?? '', 'hex');
+    return { ...shred, kind, nonce, subjectHash: kind === 'subject' ? id : null };
   }
 
   isOfAnotherStore(text: string): boolean {
@@ -93,8 +96,12 @@ export class JournalLines {
     const id = erasure.id.toString('hex');
     const destroyAt = erasure.destroyAt === null ? undefined : formatTime(erasure.destroyAt);
     if (erasure.kind === 'undo') return { id, destroyAt };
-    const { namespace, client, requestId, shreddedAt } = erasure;
-    return { id, namespace, client, requestId, shreddedAt: formatTime(shreddedAt), destroyAt };
+    const { namespace, client, requestId } = erasure;
+    const shreddedAt = formatTime(erasure.shreddedAt);
+    const shred = { id, namespace, client, requestId, shreddedAt, destroyAt };
+    if (erasure.kind !== 'shred') return { ...shred, nonce: erasure.nonce.toString('hex') };
+    // For an undo by subject in a store that lacks the key.
+    return { ...shred, subjectHash: destroyAt && erasure.subjectHash?.toString('hex') };
   }
 
   private sign(body: string, number: number): string {

@@ -1,15 +1,26 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
-import { mkdir, readdir, readFile, stat } from 'node:fs/promises';
+import { readdir, readFile, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { serviceOrigin } from '../../../common/access/origin';
-import { errorCodeOf, OperatorError } from '../../../common/base/errors';
+import { OperatorError } from '../../../common/base/errors';
+import { Settings } from '../../../common/config/settings';
 import { KeysDatabase } from '../../../common/database/database';
 import { Logger } from '../../../common/observability/logger';
+import { SharedCommit } from '../../commit/shared-commit';
 import { Keyring } from '../../keyring/keyring';
 import type { Erasure } from '../erasure';
-import { JournalCursor } from '../erasure.entities';
+import { ErasureState, JournalCursor, THE_ROW } from '../erasure.entities';
 import { Replayer } from '../replayer';
-import { JOURNAL_FILE, JournalLines, stampOf } from './journal-line';
+import {
+  adoptJournal,
+  assertJournal,
+  JournalMissing,
+  type JournalState,
+  journalStateOf,
+  ofAnotherStore,
+  unreadable,
+} from './journal-identity';
+import { JOURNAL_FILE, JournalLines, stampOf, storeNameOf } from './journal-line';
 import { JournalWriter, moveCursor } from './journal-writer';
 
 /** A file that is not as the store last saw it. */
@@ -20,7 +31,11 @@ interface Changed extends JournalCursor {
 /** Applies what the journal has and the store lacks, before anything else uses the store. */
 @Injectable()
 export class JournalReader implements OnModuleInit {
+  hasAcceptedLoss = false;
+
   constructor(
+    private readonly settings: Settings,
+    private readonly commit: SharedCommit,
     private readonly database: KeysDatabase,
     private readonly keyring: Keyring,
     private readonly writer: JournalWriter,
@@ -29,19 +44,15 @@ export class JournalReader implements OnModuleInit {
   ) {}
 
   async onModuleInit(): Promise<void> {
-    const { folder } = this.writer;
-    const known = await this.database.manager.find(JournalCursor);
-    if (!folder) {
-      if (known.length > 0)
-        this.logger.warn(
-          'this store has had an erasure journal, but FIELDKEY_ERASURE_JOURNAL is not set',
-        );
-      return;
-    }
-    // Once it has been used, a missing folder is more likely a disk that is not mounted.
-    if (known.length === 0)
-      await mkdir(folder, { recursive: true, mode: 0o700 }).catch(unreadable(folder));
-    const present = await this.applyBeyond(known, folder);
+    const [{ folder }, { manager }] = [this.writer, this.database];
+    const state = await journalStateOf(manager);
+    if (!folder) return state.isKnown ? this.goOnWithout(state) : undefined;
+    await this.identify(folder, state);
+    const known = await manager.find(JournalCursor);
+    // A store that has always had this journal applied it before it made any further key.
+    const predatesShreds = state.id !== null && !state.wasUnset && !this.hasAcceptedLoss;
+    const present = await this.applyBeyond(known, folder, predatesShreds);
+    if (state.wasUnset) await manager.update(ErasureState, THE_ROW, { journalUnset: 0 });
     if (present.length === 0 && known.length > 0)
       this.logger.warn(
         { folder },
@@ -57,20 +68,58 @@ export class JournalReader implements OnModuleInit {
 
   async catchUp(): Promise<void> {
     const { folder } = this.writer;
-    if (folder) await this.applyBeyond(await this.database.manager.find(JournalCursor), folder);
+    if (!folder) return;
+    await assertJournal(folder, (await journalStateOf(this.database.manager)).id);
+    await this.applyBeyond(await this.database.manager.find(JournalCursor), folder, false);
+  }
+
+  private async goOnWithout({ wasUnset }: JournalState): Promise<void> {
+    this.logger.warn(
+      'this store has had an erasure journal, but FIELDKEY_ERASURE_JOURNAL is not set',
+    );
+    // A store that cannot be written makes no keys either, and must still open for an export.
+    if (!wasUnset)
+      await this.database.manager
+        .update(ErasureState, THE_ROW, { journalUnset: 1 })
+        .catch(() => undefined);
+  }
+
+  private async identify(folder: string, { id, isKnown }: JournalState): Promise<void> {
+    const [{ manager }, store] = [this.database, storeNameOf(this.keyring.auditKey)];
+    const { missingJournal } = this.settings;
+    try {
+      if (isKnown || missingJournal !== 'begin') await assertJournal(folder, id);
+    } catch (error) {
+      if (!(error instanceof JournalMissing) || missingJournal !== 'accept') throw error;
+      this.hasAcceptedLoss = true;
+      return this.commit.change(async (inside) => {
+        await adoptJournal(inside, folder, store, { afterLoss: true });
+        await inside.createQueryBuilder().delete().from(JournalCursor).execute();
+        return [{ origin: serviceOrigin(null), operation: 'erasure.journal-loss', outcome: 'ok' }];
+      });
+    }
+    if (id !== null) return;
+    // Read first, so that another store's journal from before there were ids gets none.
+    const [oldest] = await filesIn(folder).catch(() => []);
+    if (oldest) await this.read(folder, oldest, 0);
+    await adoptJournal(manager, folder, store);
+    // Another instance may have adopted another folder at the same moment.
+    await assertJournal(folder, (await journalStateOf(manager)).id);
   }
 
   /**
    * Returns the names of the files, oldest first. The cursors are read before them, so no file can
    * be shorter than its cursor, unless it was cut.
    */
-  private async applyBeyond(known: JournalCursor[], folder: string): Promise<string[]> {
+  private async applyBeyond(
+    known: JournalCursor[],
+    folder: string,
+    predatesShreds: boolean,
+  ): Promise<string[]> {
     const cursors = new Map(known.map((row) => [row.file, row]));
-    const files = (await readdir(folder).catch(unreadable(folder))).filter((name) =>
-      JOURNAL_FILE.test(name),
-    );
+    const files = await filesIn(folder);
     const changed: Changed[] = [];
-    for (const file of files.sort()) {
+    for (const file of files) {
       const path = join(folder, file);
       const stamp = stampOf(await stat(path).catch(unreadable(path)));
       const { entries: applied = 0, stamp: seen } = cursors.get(file) ?? {};
@@ -80,11 +129,9 @@ export class JournalReader implements OnModuleInit {
     }
     const lacking = changed.filter(({ entries, applied }) => entries > applied);
     if (lacking.length > 0) {
-      const shredded = await this.replayer.replay(
-        serviceOrigin(null),
-        () => this.unapplied(folder, lacking),
-        'journal',
-      );
+      const read = () => this.unapplied(folder, lacking);
+      const source = { read, isJournal: true, predatesShreds };
+      const shredded = await this.replayer.replay(serviceOrigin(null), source);
       if (shredded > 0) this.logger.warn({ shredded }, 'applied erasures from the journal');
     }
     for (const { applied, ...cursor } of changed)
@@ -105,10 +152,7 @@ export class JournalReader implements OnModuleInit {
     for (const [at, text] of texts.entries()) {
       const erasure = lines.parse(text, at + 1);
       if (erasure) erasures.push(erasure);
-      else if (lines.isOfAnotherStore(text))
-        throw new OperatorError(
-          `${path} is the erasure journal of another store; restore that store, or give this one a FIELDKEY_ERASURE_JOURNAL of its own`,
-        );
+      else if (lines.isOfAnotherStore(text)) throw ofAnotherStore(path);
       else if (at < texts.length - 1)
         throw damaged(`line ${at + 1} of the erasure journal ${path} was edited or moved`);
     }
@@ -118,6 +162,12 @@ export class JournalReader implements OnModuleInit {
       throw damaged(`the erasure journal ${path} has lost its last lines`);
     return erasures;
   }
+}
+
+/** Oldest first. */
+async function filesIn(folder: string): Promise<string[]> {
+  const names = await readdir(folder).catch(unreadable(folder));
+  return names.filter((name) => JOURNAL_FILE.test(name)).sort();
 }
 
 /** A prune takes whole days, from the oldest on. Any other file that is gone was lost. */
@@ -132,12 +182,4 @@ function damaged(fault: string): OperatorError {
   return new OperatorError(
     `${fault}; put back a copy of the file, or move it away and take a new backup, as a restore could then undo its erasures`,
   );
-}
-
-function unreadable(path: string): (error: unknown) => never {
-  return (error) => {
-    throw new OperatorError(
-      `cannot use the erasure journal ${path} (${errorCodeOf(error)}); mount its disk and check FIELDKEY_ERASURE_JOURNAL, or make the folder to begin a new journal`,
-    );
-  };
 }

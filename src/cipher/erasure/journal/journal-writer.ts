@@ -13,7 +13,9 @@ import { Logger } from '../../../common/observability/logger';
 import { Metrics } from '../../../common/observability/metrics';
 import { Keyring } from '../../keyring/keyring';
 import type { Erasure } from '../erasure';
-import { JournalCursor } from '../erasure.entities';
+import { ErasureState, JournalCursor, THE_ROW } from '../erasure.entities';
+import { TrustedClock } from '../trusted-clock';
+import { readJournalId } from './journal-identity';
 import { JournalLines, stampOf } from './journal-line';
 
 /** A file that has changed is checked whole, so none grows large. */
@@ -30,6 +32,7 @@ export class JournalWriter {
   constructor(
     private readonly settings: Settings,
     private readonly keyring: Keyring,
+    private readonly clock: TrustedClock,
     private readonly logger: Logger,
     { registry }: Metrics,
   ) {
@@ -47,20 +50,27 @@ export class JournalWriter {
    */
   async append(manager: EntityManager, erasures: Erasure[]): Promise<void> {
     if (!this.folder || erasures.length === 0) return;
-    const cursor = await this.writeInTime(this.folder, erasures).catch((error: unknown) => {
-      this.failures.inc();
-      this.logger.error({ code: errorCodeOf(error) }, 'the erasure journal cannot be written');
-      throw new Problem('unavailable', 'The erasure journal cannot be written; retry shortly');
-    });
+    const { journalId } = await manager.findOneByOrFail(ErasureState, THE_ROW);
+    const cursor = await this.writeInTime(this.folder, journalId, erasures).catch(
+      (error: unknown) => {
+        this.failures.inc();
+        this.logger.error({ code: errorCodeOf(error) }, 'the erasure journal cannot be written');
+        throw new Problem('unavailable', 'The erasure journal cannot be written; retry shortly');
+      },
+    );
     await moveCursor(manager, cursor.entries - erasures.length, cursor);
   }
 
   // Every other commit waits meanwhile, so a disk that hangs is waited for once, and briefly.
-  private async writeInTime(folder: string, erasures: Erasure[]): Promise<JournalCursor> {
+  private async writeInTime(
+    folder: string,
+    id: string | null,
+    erasures: Erasure[],
+  ): Promise<JournalCursor> {
     const timedOut = Object.assign(new Error('The disk does not answer'), { code: 'ETIMEDOUT' });
     if (this.isWriting) throw timedOut;
     this.isWriting = true;
-    const written = this.write(folder, erasures).finally(() => (this.isWriting = false));
+    const written = this.write(folder, id, erasures).finally(() => (this.isWriting = false));
     const timer = new AbortController();
     const deadline = sleep(this.settings.databaseTimeoutMs / 2, undefined, timer);
     return Promise.race([written, deadline.then(() => Promise.reject(timedOut))]).finally(() =>
@@ -68,8 +78,16 @@ export class JournalWriter {
     );
   }
 
-  private async write(folder: string, erasures: Erasure[]): Promise<JournalCursor> {
-    const today = formatTime(Date.now()).slice(0, 10);
+  private async write(
+    folder: string,
+    id: string | null,
+    erasures: Erasure[],
+  ): Promise<JournalCursor> {
+    // Or a disk that is no longer mounted would take the lines to its empty mount point.
+    if ((await readJournalId(folder)) !== id)
+      throw Object.assign(new Error('The folder is not the journal'), { code: 'NOT_THE_JOURNAL' });
+    // Never an earlier day than the true one, or the file would be pruned too soon.
+    const today = formatTime(this.clock.stamp().time).slice(0, 10);
     if (!(await this.canContinue(folder, today)))
       this.current = {
         file: `${today}-${randomBytes(8).toString('hex')}.jsonl`,
