@@ -1,0 +1,90 @@
+/**
+ * What must be readable, from the promises alone: a shred covers the values made before it in any
+ * backup, and stands until it is itself undone. Where the promises leave room, both answers pass.
+ */
+export class Model {
+  /** Every value ever made, and those that the store has now. */
+  values = [];
+  present = new Set();
+  shreds = [];
+  backups = [];
+  windowMs = 0;
+  /** False for the hour after a restore, in which the service doubts its clock. */
+  isSettled = true;
+  /** How far the clock is wrong. */
+  leap = 0;
+
+  constructor(readonly now: () => number) {}
+
+  encrypted(value, ttlMs) {
+    const expiresAt = this.now() + (ttlMs ?? Infinity);
+    const made = { ...value, expiresAt, wasLeapt: this.leap > 0 };
+    this.values.push(made);
+    this.present.add(made);
+  }
+
+  shredded(request, values) {
+    const { windowMs } = this;
+    const states = new Map(values.map((value) => [value, 'standing']));
+    const endsAt = this.now() + windowMs;
+    this.shreds.push({ ...request, states, windowMs, endsAt, wasLeapt: this.leap > 0 });
+  }
+
+  /** `reach` says whether the undo selects this shred of this value: true, false or 'perhaps'. */
+  undone(reach) {
+    for (const shred of this.shreds)
+      for (const [value, state] of shred.states) {
+        const reaches = state !== 'undone' && reach(shred, value);
+        if (!reaches) continue;
+        const isInTime = shred.windowMs > 0 && this.now() < shred.endsAt;
+        // A shred of a waiting key waits as long as that does.
+        const mayBeOpen = this.#covering(value).some((other) => this.#mayBeOpen(other, shred));
+        if (isInTime && reaches === true) shred.states.set(value, 'undone');
+        else if (mayBeOpen) shred.states.set(value, 'perhaps undone');
+      }
+  }
+
+  backedUp(backup) {
+    const { windowMs, leap } = this;
+    this.backups.push({ ...backup, present: new Set(this.present), windowMs, leap });
+  }
+
+  restored({ present, windowMs, leap }) {
+    Object.assign(this, { present: new Set(present), windowMs, isSettled: false });
+    // What began under a clock that was ahead is corrected anew, and counts from the restore.
+    for (const shred of this.shreds) shred.mayBeLate ||= shred.wasLeapt;
+    for (const value of present) value.mayBeLate ||= value.wasLeapt && leap > 0;
+  }
+
+  mustBeReadable(value) {
+    const isUndone = (shred) => shred.states.get(value) === 'undone';
+    const mayBeExpired = this.now() + Math.max(this.leap, 0) >= value.expiresAt;
+    return this.present.has(value) && !mayBeExpired && this.#covering(value).every(isUndone);
+  }
+
+  mustBeRefused(value) {
+    const isExpired = this.now() >= value.expiresAt && !value.mayBeLate && this.leap >= 0;
+    return !this.present.has(value) || isExpired || this.#standing(value).length > 0;
+  }
+
+  /** After the background work, the key's bytes must have left the store. */
+  mustBeDestroyed(value) {
+    if (!this.isSettled || this.leap !== 0) return false;
+    const hasEnded = (shred) => !this.#mayBeOpen(shred);
+    if (!this.#covering(value).every(hasEnded)) return false;
+    return this.#standing(value).length > 0 || (this.now() >= value.expiresAt && !value.mayBeLate);
+  }
+
+  #mayBeOpen({ windowMs, endsAt, mayBeLate }, joined?) {
+    const hasEnded = this.now() >= endsAt && this.isSettled && !mayBeLate;
+    return windowMs > 0 && (!hasEnded || joined?.mayBeLate === true);
+  }
+
+  #covering(value) {
+    return this.shreds.filter(({ states }) => states.has(value));
+  }
+
+  #standing(value) {
+    return this.shreds.filter(({ states }) => states.get(value) === 'standing');
+  }
+}
