@@ -5,7 +5,7 @@ import { Permit } from '../common/access/permission';
 import { originOf } from '../common/access/request-parameters';
 import { Problem } from '../common/base/errors';
 import { KIB } from '../common/base/limits';
-import { streamResults } from '../common/http/results-stream';
+import { streamJson } from '../common/http/json-stream';
 import {
   BlindIndexes,
   BlindIndexRequest,
@@ -72,7 +72,7 @@ export class CipherController {
     );
     // Escaping can make values six times as long, which is too much to hold in one piece.
     const characters = results.reduce((sum, { data }) => sum + (data?.length ?? 0), 0);
-    return characters > 256 * KIB ? streamResults(results) : { results };
+    return characters > 256 * KIB ? streamJson({ results }, 'results') : { results };
   }
 
   @Post('blind-index')

@@ -1,8 +1,9 @@
-import { Body, Controller, HttpCode, Post } from '@nestjs/common';
+import { Body, Controller, HttpCode, Post, type StreamableFile } from '@nestjs/common';
 import { ApiOkResponse, ApiTags } from '@nestjs/swagger';
 import type { ClientCaller } from '../../common/access/caller';
 import { type Permission, Permit } from '../../common/access/permission';
 import { CallerOf } from '../../common/access/request-parameters';
+import { streamJson } from '../../common/http/json-stream';
 import { ApiPageResponse, type Page } from '../../common/http/page';
 import { AuditItem } from '../audit/audit.dto';
 import {
@@ -17,6 +18,8 @@ import { EntrySearch } from './entry-search';
 import { SubjectRecords } from './subject-records';
 
 const AUDITOR: Permission = { scope: 'audit', audit: 'audit.search' };
+/** A record may list 10,000 reads, which would take too long to serialise at once. */
+const MAX_READS_IN_ONE_PIECE = 500;
 
 /** Takes POSTs, so that no subject gets into a URL. */
 @ApiTags('audit')
@@ -54,10 +57,11 @@ export class ActivityController {
   @HttpCode(200)
   @Permit("Show who read a subject's values, and how far they are erased", AUDITOR)
   @ApiOkResponse({ type: SubjectRecord })
-  getSubjectRecord(
+  async getSubjectRecord(
     @CallerOf() { namespace }: ClientCaller,
     @Body() { subject }: SubjectRecordRequest,
-  ): Promise<SubjectRecord> {
-    return this.subjects.of(namespace, subject);
+  ): Promise<SubjectRecord | StreamableFile> {
+    const record = await this.subjects.of(namespace, subject);
+    return record.reads.length > MAX_READS_IN_ONE_PIECE ? streamJson(record, 'reads') : record;
   }
 }

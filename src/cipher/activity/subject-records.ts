@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { formatTime } from '../../common/base/time';
 import { KeysDatabase } from '../../common/database/database';
+import { nextTurn } from '../../common/scheduling/next-turn';
 import type { AuditItem } from '../audit/audit.dto';
 import { isReplacement, windowEndIn } from '../erasure/erasure';
 import { ErasureState, THE_ROW } from '../erasure/erasure.entities';
@@ -10,7 +11,8 @@ import type { SubjectErasure, SubjectReads, SubjectRecord } from './activity.dto
 import { EntrySearch } from './entry-search';
 
 const READS = 'decrypt,user.read,user.lookup';
-const ENDINGS = 'shred,erasure.destroy,expire';
+const ERASURES = 'shred,erasure.destroy,expire';
+const READS_PER_TURN = 500;
 
 /** All that the store and the trail know of one subject. */
 @Injectable()
@@ -24,21 +26,24 @@ export class SubjectRecords {
 
   async of(namespace: string, subject: string): Promise<SubjectRecord> {
     const now = Date.now();
-    // Before the trail: a key that is destroyed in between then shows twice, and never not at all.
+    // Keys are counted before the trail is read. One that is destroyed in between is then counted
+    // twice; in the other order it would be missed.
     const keys = await this.remainingKeys(this.keyring.hashSubject(namespace, subject), now);
-    const endings = await this.search.many(namespace, { subject, operation: ENDINGS });
+    const erasures = await this.search.many(namespace, { subject, operation: ERASURES });
     const reads = await this.search.many(namespace, { subject, operation: READS });
     return {
       asOf: formatTime(now),
       trailStartsAt: await this.trailStart(namespace),
-      isComplete: !endings.nextCursor && !reads.nextCursor,
-      erasure: { ...keys, ...(await this.destroyedKeys(namespace, endings.items)) },
-      reads: groupReads(reads.items),
+      isComplete: !erasures.nextCursor && !reads.nextCursor,
+      erasure: { ...keys, ...(await this.destroyedKeys(namespace, erasures.items)) },
+      reads: await groupReads(reads.items),
     };
   }
 
   private async remainingKeys(subjectHash: Buffer, now: number) {
-    const rows = await this.keys.countOfSubject(this.database.manager, subjectHash, now);
+    const rows = await this.database.slowRead((manager) =>
+      this.keys.countOfSubject(manager, subjectHash, now),
+    );
     const [live, waiting] = ['live', 'waiting'].map((of) => rows.find(({ state }) => state === of));
     return {
       liveKeys: live?.total ?? 0,
@@ -48,13 +53,13 @@ export class SubjectRecords {
   }
 
   /** A destroyed key's row names no subject, so only the trail can tell. */
-  private async destroyedKeys(namespace: string, endings: AuditItem[]) {
-    const erasures = endings.filter(
+  private async destroyedKeys(namespace: string, entries: AuditItem[]) {
+    const erasures = entries.filter(
       (entry) => entry.outcome === 'ok' && !isReplacement(namespace, entry),
     );
-    // A shred that names a window only starts it.
+    // A shred with an undo window destroys nothing yet.
     const destructions = erasures.filter(({ target }) => windowEndIn(target) === null);
-    // Finality goes by when a key's erasure was last asked for, if the trail still has that.
+    // Whether an erasure is final depends on when it was last asked for, if the trail still has that.
     const askedAt = new Map(
       destructions.toReversed().map(({ cipherId, time }) => [cipherId, time]),
     );
@@ -81,18 +86,21 @@ export class SubjectRecords {
   }
 }
 
-function groupReads(newestFirst: AuditItem[]): SubjectReads[] {
+async function groupReads(newestFirst: AuditItem[]): Promise<SubjectReads[]> {
   const groups = new Map<string, { reads: SubjectReads; keys: Set<string> }>();
-  for (const { client, actor, reason, operation, outcome, cipherId, time } of newestFirst) {
-    const words = { client, actor, reason, operation, outcome };
-    const name = JSON.stringify(words);
-    const first = { ...words, count: 0, keys: 0, cipherId, firstAt: time, lastAt: time };
-    const { reads, keys } = groups.get(name) ?? { reads: first, keys: new Set<string>() };
+  for (const [at, entry] of newestFirst.entries()) {
+    if (at % READS_PER_TURN === 0) await nextTurn();
+    const { client, actor, reason, operation, outcome, cipherId, time } = entry;
+    const details = { client, actor, reason, operation, outcome };
+    const name = JSON.stringify(details);
+    const group = groups.get(name) ?? {
+      reads: { ...details, count: 0, keys: 0, cipherId, firstAt: time, lastAt: time },
+      keys: new Set<string>(),
+    };
+    groups.set(name, group);
+    const { reads, keys } = group;
     if (cipherId) keys.add(cipherId);
-    groups.set(name, {
-      reads: { ...reads, count: reads.count + 1, keys: keys.size, firstAt: time },
-      keys,
-    });
+    Object.assign(reads, { count: reads.count + 1, keys: keys.size, firstAt: time });
   }
   return [...groups.values()].map(({ reads }) => reads);
 }

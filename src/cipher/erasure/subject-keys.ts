@@ -31,7 +31,9 @@ export class SubjectKeys {
       limit: limit + 1,
       now: this.clock.latest(),
     };
-    const rows = await this.keys.unexpiredOfSubject(this.database.manager, subjectHash, page);
+    const rows = await this.database.slowRead((manager) =>
+      this.keys.unexpiredOfSubject(manager, subjectHash, page),
+    );
     await this.commit.append([{ origin, operation: 'subject.keys', outcome: 'ok', subjectHash }]);
     const last = rows.length > limit ? rows[limit - 1] : undefined;
     return {

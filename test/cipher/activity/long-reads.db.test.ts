@@ -86,6 +86,22 @@ test('pages of a subject lose and repeat nothing where one millisecond has many 
   });
 });
 
+test('a record with many different reads is streamed, and is the same document', async () => {
+  const [subject, at] = ['much read', Date.now() - 1000];
+  const subjectHash = server.app.get(Keyring).hashSubject('app', subject);
+  const reasons = times(600, (n) => `${n} "因"`.padEnd(400, '\\'));
+  await writeHistory(
+    server.app,
+    reasons.map((reason) => ({ at, subjectHash, reason })),
+  );
+  const { headers, body } = await api.post('/subjects/record', { subject });
+  expect(headers).toMatchObject({ 'transfer-encoding': 'chunked', 'cache-control': 'no-store' });
+  expect(body.reads.map(({ reason }) => reason)).toEqual(reasons.toReversed());
+  const short = await api.ok('POST', '/subjects/record', { subject: 'nobody' });
+  expect(Object.keys(body)).toEqual(Object.keys(short));
+  expect(body.erasure).toEqual(short.erasure);
+});
+
 if (globalThis.DIALECT === 'sqlite')
   test('no statement that may walk over many rows runs on the event loop', async () => {
     await api.encryptAll(times(3, () => ({ data: 'x', subject: SUBJECT })));
@@ -105,5 +121,5 @@ if (globalThis.DIALECT === 'sqlite')
 
     const statements = onEventLoop.mock.calls.map(([sql]) => sql);
     expect(statements).not.toEqual([]);
-    expect(statements.filter((sql) => /OFFSET|GROUP BY client/.test(sql))).toEqual([]);
+    expect(statements.filter((sql) => /record_keys|OFFSET|GROUP BY/.test(sql))).toEqual([]);
   });
