@@ -1,5 +1,4 @@
 import { FieldkeyError } from './errors';
-import { splitToFit } from './split';
 import { Transport } from './transport';
 import type {
   AuditFilter,
@@ -34,16 +33,16 @@ export class FieldkeyClient {
 
   /** Any number of values, answered in order. */
   encryptBatch(inputs: readonly EncryptInput[], call?: CallOptions): Promise<Encrypted[]> {
-    return this.inRuns('encrypt/batch', inputs, (items) => ({ items }), call);
+    return this.inBatches('encrypt/batch', inputs, (items) => ({ items }), call);
   }
 
   /** Any number of values, answered in order; each succeeds or fails on its own. */
   decryptBatch(inputs: readonly DecryptInput[], call?: CallOptions): Promise<DecryptResult[]> {
-    return this.inRuns('decrypt/batch', inputs, (items) => ({ items }), call);
+    return this.inBatches('decrypt/batch', inputs, (items) => ({ items }), call);
   }
 
   blindIndex(index: string, inputs: readonly string[], call?: CallOptions): Promise<string[]> {
-    return this.inRuns('blind-index', inputs, (values) => ({ index, values }), call);
+    return this.inBatches('blind-index', inputs, (values) => ({ index, values }), call);
   }
 
   /** Returns how many keys were destroyed; a retry does not count those of a lost answer. */
@@ -88,15 +87,35 @@ export class FieldkeyClient {
     return this.#transport.call(path.replace(/^\//, ''), body, call);
   }
 
-  private async inRuns<Input, Result>(
+  private async inBatches<Input, Result>(
     path: string,
     inputs: readonly Input[],
-    bodyOf: (run: Input[]) => object,
+    bodyOf: (batch: Input[]) => object,
     call?: CallOptions,
   ): Promise<Result[]> {
     const all: Result[] = [];
-    for (const run of splitToFit(inputs))
-      all.push(...(await this.request<{ results: Result[] }>(path, bodyOf(run), call)).results);
+    for (const batch of splitToFit(inputs))
+      all.push(...(await this.request<{ results: Result[] }>(path, bodyOf(batch), call)).results);
     return all;
   }
+}
+
+const MAX_ITEMS = 1000;
+/** Half the service's 8 MiB, which leaves room for Base64 on the way back. */
+const MAX_BYTES = 4 * 1024 * 1024;
+
+/** Cuts a list into batches that each fit into one request, keeping the order. */
+function* splitToFit<Item>(items: readonly Item[]): Generator<Item[]> {
+  let batch: Item[] = [];
+  let bytes = 0;
+  for (const item of items) {
+    const size = Buffer.byteLength(JSON.stringify(item ?? null)) + 1;
+    if (batch.length === MAX_ITEMS || (batch.length > 0 && bytes + size > MAX_BYTES)) {
+      yield batch;
+      [batch, bytes] = [[], 0];
+    }
+    batch.push(item);
+    bytes += size;
+  }
+  if (batch.length > 0) yield batch;
 }

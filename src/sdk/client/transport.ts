@@ -2,9 +2,7 @@ import * as http from 'node:http';
 import * as https from 'node:https';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Answer, interpret } from './answer';
-import { FieldkeyError, isFieldkeyError } from './errors';
-import { isSafeToRepeat } from './repeatable';
+import { FieldkeyError, type FieldkeyErrorCode, isFieldkeyError } from './errors';
 import type { CallOptions, ClientOptions } from './types';
 
 const FIRST_BACKOFF_MS = 100;
@@ -47,8 +45,14 @@ export class Transport {
       try {
         return interpret(await this.exchange(path, json, call)) as Result;
       } catch (error) {
-        const passing = isFieldkeyError(error, 'unavailable', 'rate_limited', 'timeout', 'network');
-        if (!passing || attempt >= retries) throw error;
+        const isTransient = isFieldkeyError(
+          error,
+          'unavailable',
+          'rate_limited',
+          'timeout',
+          'network',
+        );
+        if (!isTransient || attempt >= retries) throw error;
         if (!mayRepeat && error.code !== 'rate_limited' && !unsent.has(error)) throw error;
         const asked = (error.retryAfterSeconds ?? 0) * 1000;
         if (asked > maxRetryDelayMs) throw error;
@@ -101,4 +105,60 @@ function connectionError({ code = 'UNKNOWN' }: NodeJS.ErrnoException): FieldkeyE
   const error = new FieldkeyError('network', `The service cannot be reached (${code})`);
   if (NEVER_CONNECTED.test(code)) unsent.add(error);
   return error;
+}
+
+/** At worst, a repeat of these leaves an unused key or a second audit entry. */
+const CIPHER_ROUTE = /^((en|de)crypt(\/batch)?|blind-index|shred|subjects\/keys|whoami)(\?|$)/;
+
+/** Whether a request that may already have been carried out can be sent again. */
+function isSafeToRepeat(path: string, body?: object): boolean {
+  if (!body) return true;
+  const { strict, subject } = body as { strict?: unknown; subject?: unknown };
+  // The repeat would find no key, and report that nothing was destroyed.
+  if (strict && subject) return false;
+  return CIPHER_ROUTE.test(path);
+}
+
+interface Answer {
+  status: number;
+  retryAfter?: string;
+  body: string;
+}
+
+interface ProblemBody {
+  code?: FieldkeyErrorCode;
+  detail?: string;
+  requestId?: string;
+  field?: string;
+}
+
+function interpret({ status, retryAfter, body }: Answer): unknown {
+  const isSuccess = status >= 200 && status < 300;
+  if (isSuccess && status !== 200 && body === '') return undefined;
+  const parsed = parseObject(body);
+  if (isSuccess && parsed) return parsed;
+  const { code, detail, requestId, field } = (parsed ?? {}) as ProblemBody;
+  const details = { status, requestId, field, retryAfterSeconds: secondsUntil(retryAfter) };
+  if (code && detail) throw new FieldkeyError(code, detail, details);
+  throw new FieldkeyError(codeOfProxy(status), `Unexpected answer with status ${status}`, details);
+}
+
+function codeOfProxy(status: number): FieldkeyErrorCode {
+  if (status === 429) return 'rate_limited';
+  return [502, 503, 504].includes(status) ? 'unavailable' : 'bad_response';
+}
+
+function parseObject(body: string): object | undefined {
+  try {
+    const parsed: unknown = JSON.parse(body);
+    return typeof parsed === 'object' ? (parsed ?? undefined) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function secondsUntil(retryAfter = ''): number | undefined {
+  if (/^\d+$/.test(retryAfter)) return Number(retryAfter);
+  const date = Date.parse(retryAfter);
+  return Number.isNaN(date) ? undefined : Math.max(0, (date - Date.now()) / 1000);
 }

@@ -7,7 +7,7 @@ import type { FieldCipher } from './rows/field-cipher';
 import { atomically, withRunner } from './rows/own-runner';
 import { Table } from './rows/table';
 import { freeUniqueIndexes } from './rows/unique-indexes';
-import { examine, type Finding, type Progress, walk, type WalkOptions } from './survey';
+import { inspect, type Finding, type Progress, scan, type WalkOptions } from './scan';
 
 export interface VerifyReport extends Progress {
   /** Rows with a value that has no ciphertext. */
@@ -33,12 +33,12 @@ export function verify(
   entity: EntityMetadata,
   options: WalkOptions<VerifyReport>,
 ): Promise<VerifyReport> {
-  return walk(entity, options, { rows: 0, missing: 0, different: 0, erased: 0 }, async (rows) => {
-    const found = await examine(cipher, entity, rows);
+  return scan(entity, options, { rows: 0, missing: 0, different: 0, erased: 0 }, async (rows) => {
+    const found = await inspect(cipher, entity, rows);
     return {
       rows: rows.length,
       missing: count(found, ({ isMissing }) => isMissing),
-      different: count(found, ({ isMissing, mends }) => !isMissing && mends.length > 0),
+      different: count(found, ({ isMissing, repairs }) => !isMissing && repairs.length > 0),
       erased: count(found, ({ isErased }) => isErased),
     };
   });
@@ -49,10 +49,10 @@ export function backfill(
   entity: EntityMetadata,
   options: WalkOptions<BackfillReport>,
 ): Promise<BackfillReport> {
-  return walk(entity, options, { rows: 0, written: 0, skipped: 0, erased: 0 }, async (rows) => {
-    const found = await examine(cipher, entity, rows);
+  return scan(entity, options, { rows: 0, written: 0, skipped: 0, erased: 0 }, async (rows) => {
+    const found = await inspect(cipher, entity, rows);
     const erased = count(found, ({ isErased }) => isErased);
-    let due = found.filter(({ mends }) => mends.length > 0);
+    let due = found.filter(({ repairs }) => repairs.length > 0);
     let left = due;
     try {
       left = due = await withKeys(cipher, due);
@@ -65,7 +65,7 @@ export function backfill(
     }
     const report = { rows: rows.length, written: due.length - left.length, skipped: 0, erased };
     for (const { row } of left) {
-      const outcome = await mendAlone(cipher, entity, row).catch((cause: Error) => {
+      const outcome = await repairAlone(cipher, entity, row).catch((cause: Error) => {
         const name = `${entity.name} ${fieldsOf(entity)[0]?.idOf(row).join('/')}`;
         // A database's error carries the statement's values.
         const safe = isFieldkeyError(cause) ? { cause } : {};
@@ -78,10 +78,10 @@ export function backfill(
 }
 
 /** For a row that was busy or has changed, or whose batch was refused. */
-async function mendAlone(cipher: FieldCipher, entity: EntityMetadata, id: Row) {
+async function repairAlone(cipher: FieldCipher, entity: EntityMetadata, id: Row) {
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
     const stored = await withRunner(entity, undefined, (own) => new Table(own, entity).byIds([id]));
-    const due = await withKeys(cipher, await examine(cipher, entity, [...stored.values()]));
+    const due = await withKeys(cipher, await inspect(cipher, entity, [...stored.values()]));
     if (due.length === 0) return undefined;
     const left = await store(cipher, entity, due, 'FOR UPDATE');
     if (left.length === 0) return 'written';
@@ -91,14 +91,14 @@ async function mendAlone(cipher: FieldCipher, entity: EntityMetadata, id: Row) {
 
 /** Encrypts what needs it, and gives the rows that are to be written. */
 async function withKeys(cipher: FieldCipher, findings: Finding[]): Promise<Finding[]> {
-  const sealed = findings.flatMap(({ mends }) => mends.filter(({ needsKey }) => needsKey));
+  const sealed = findings.flatMap(({ repairs }) => repairs.filter(({ needsKey }) => needsKey));
   await cipher.encrypt(sealed);
   // A shred since the first look has missed the new key, but not the one that it replaces.
   const replaced = await cipher.read(
     sealed.filter(({ field, row }) => valueOf(row, field.cipherId)),
   );
   const erased = new Set(replaced.filter(({ isErased }) => isErased).map(({ row }) => row));
-  return findings.filter(({ row, mends }) => mends.length > 0 && !erased.has(row));
+  return findings.filter(({ row, repairs }) => repairs.length > 0 && !erased.has(row));
 }
 
 /** Writes the rows that are still as they were read, and gives back the others. */
@@ -118,7 +118,7 @@ async function store(
     await freeUniqueIndexes(
       runner,
       cipher,
-      due.flatMap(({ mends }) => mends),
+      due.flatMap(({ repairs }) => repairs),
     );
     return atomically(runner, async (own) => {
       const table = new Table(own, entity);
@@ -138,7 +138,7 @@ async function store(
           );
         }),
       );
-      await table.update([...same].flatMap(({ mends }) => mends));
+      await table.update([...same].flatMap(({ repairs }) => repairs));
       return due.filter((finding) => !same.has(finding));
     });
   });

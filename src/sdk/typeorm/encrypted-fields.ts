@@ -15,7 +15,7 @@ import { attach, isAttached } from './rows/attachments';
 import { type FieldCipher, searchTerm } from './rows/field-cipher';
 import { withRunner } from './rows/own-runner';
 import { conditionsOf } from './search';
-import type { WalkOptions } from './survey';
+import type { WalkOptions } from './scan';
 
 type Wanted<Entity> = FindOptionsWhere<Entity> | Record<string, unknown>;
 

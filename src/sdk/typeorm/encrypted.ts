@@ -76,11 +76,11 @@ function keepOldColumn(
   const described = () =>
     columns.find(
       (other) =>
-        other !== standIn &&
+        other !== fallback &&
         other.propertyName === propertyName &&
         (other.target === target || Object.prototype.isPrototypeOf.call(other.target, target)),
     );
-  const standIn: (typeof columns)[number] = {
+  const fallback: (typeof columns)[number] = {
     target,
     propertyName,
     mode: 'regular',
@@ -89,6 +89,6 @@ function keepOldColumn(
       return described()?.options ?? { name: from, type: String, nullable };
     },
   };
-  columns.push(standIn);
+  columns.push(fallback);
   return () => described() !== undefined;
 }

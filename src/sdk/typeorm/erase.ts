@@ -4,7 +4,7 @@ import { CipherText } from './model/column-guard';
 import type { Field } from './model/field';
 import { fieldsOf } from './model/fields-of';
 import { type Row, valueOf, type Values } from './model/orm';
-import { blanksOf, CLEARED } from './rows/blanks';
+import { placeholdersOf, CLEARED } from './rows/placeholders';
 import { type FieldCipher, isOutdated } from './rows/field-cipher';
 import { atomically } from './rows/own-runner';
 import { Table } from './rows/table';
@@ -19,12 +19,12 @@ export async function eraseRow(
 ): Promise<number> {
   const fields = fieldsOf(entity);
   fields[0]?.idOf(id);
-  const blank = await blanksOf(runner, entity);
+  const placeholder = await placeholdersOf(runner, entity);
   return atomically(runner, async (own) => {
     const table = new Table(own, entity);
     // Locked, so that a backfill cannot store a new key between the two steps.
     const [stored] = (await table.byIds([id], 'FOR UPDATE')).values();
-    if (stored) for (const field of fields) await catchUp(cipher, field, stored);
+    if (stored) for (const field of fields) await encryptOldValue(cipher, field, stored);
     const keyOf = (field: Field) => stored && (valueOf(stored, field.cipherId) as string | null);
     const subjects = fields
       .filter((field) => !stored || keyOf(field) || field.subjectIfKnown(stored))
@@ -39,12 +39,12 @@ export async function eraseRow(
 
     const columns: Values = new Map();
     for (const field of fields) {
-      for (const column of field.derived) columns.set(column, blank(field, column));
+      for (const column of field.derived) columns.set(column, placeholder(field, column));
       if (!field.isMoving || valueOf(stored, field.column) === null) continue;
       // A dead key marks a value as erased. One that has no key gets an empty ciphertext.
       const text = (valueOf(stored, field.cipherText) as CipherText | null)?.text ?? '';
       columns
-        .set(field.column, blank(field, field.column))
+        .set(field.column, placeholder(field, field.column))
         .set(field.cipherText, new CipherText(text && CLEARED + text.replace(CLEARED, '')))
         .set(field.cipherId, keyOf(field) ?? '');
     }
@@ -54,7 +54,7 @@ export async function eraseRow(
 }
 
 /** Encrypts what only the old column holds, so that undoing the shred brings that back too. */
-async function catchUp(cipher: FieldCipher, field: Field, row: Row): Promise<void> {
+async function encryptOldValue(cipher: FieldCipher, field: Field, row: Row): Promise<void> {
   if (!field.isMoving) return;
   try {
     const [reading] = await cipher.read([{ field, row }]);

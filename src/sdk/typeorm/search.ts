@@ -56,7 +56,7 @@ async function conditionOf(
 
   // Until the move ends an index may be missing or outdated, so it only suggests values to look for.
   const suggested = await withRunner(field.entity, undefined, (runner) =>
-    new Table(runner, field.entity).holding(index.column, hashes),
+    new Table(runner, field.entity).withValues(index.column, hashes),
   );
   const spellings = suggested
     .map((row) => valueOf(row, field.column))

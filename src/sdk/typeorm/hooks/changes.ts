@@ -4,9 +4,9 @@ import { refusePlaintext } from '../model/column-guard';
 import type { Field } from '../model/field';
 import { fieldsOf } from '../model/fields-of';
 import { type Column, isObject, type Row, valueOf } from '../model/orm';
-import { factsOf, viewOf } from '../model/row-view';
+import { columnValuesOf, viewOf } from '../model/row-view';
 import type { Cell, FieldCipher, Write } from '../rows/field-cipher';
-import { isErasedNull, isErasedValue, showReading, wasLoadedErased } from '../rows/memory';
+import { isErasedNull, isErasedValue, applyReading, wasLoadedErased } from '../rows/snapshots';
 import { Table } from '../rows/table';
 
 type Update = Write & { change: Change };
@@ -48,9 +48,9 @@ export async function writesOf(
     const { databaseEntity, entity: given, identifier } = change;
     const edits = takeEdits(change, fields);
     const stored = storedRows?.get(table.keyOf(identifier as Row));
-    const facts = stored ? factsOf(table.columns, stored) : [];
+    const columnValues = stored ? columnValuesOf(table.columns, stored) : [];
     const changed = changedValues(change);
-    const row = viewOf(entity, [databaseEntity, given, identifier], [...facts, ...changed]);
+    const row = viewOf(entity, [databaseEntity, given, identifier], [...columnValues, ...changed]);
     const updateOf = (field: Field, value: unknown) => ({
       change,
       field,
@@ -60,7 +60,7 @@ export async function writesOf(
     });
     for (const [field, value] of edits) updates.push(updateOf(field, value));
     if (!stored) continue;
-    const earlier = viewOf(entity, [databaseEntity], facts);
+    const earlier = viewOf(entity, [databaseEntity], columnValues);
     for (const field of owned) {
       if (edits.has(field) || !valueOf(stored, field.cipherId)) continue;
       const [from, to] = [field.subjectIfKnown(earlier), field.subjectIfKnown(row)];
@@ -85,7 +85,7 @@ async function loadHidden(table: Table, cipher: FieldCipher, fields: Field[], ch
     const readings = await cipher.read(
       loaded.map((row) => ({ field, row: stored.get(table.keyOf(row)) ?? row })),
     );
-    readings.forEach((reading, at) => showReading({ ...reading, row: loaded[at] as Row }));
+    readings.forEach((reading, at) => applyReading({ ...reading, row: loaded[at] as Row }));
   }
 }
 

@@ -6,8 +6,8 @@ import {
 } from 'typeorm';
 import { UnencryptedWriteError } from '../errors';
 import { fieldsOf } from '../model/fields-of';
-import { type Column, dataSourceOf, inRuns, isObject, type Row, runnerOf } from '../model/orm';
-import { factsOf, viewOf } from '../model/row-view';
+import { type Column, dataSourceOf, chunksOf, isObject, type Row, runnerOf } from '../model/orm';
+import { columnValuesOf, viewOf } from '../model/row-view';
 import { cipherOf } from '../rows/attachments';
 import { insertRows } from '../rows/insert-rows';
 import { atomically, isOwnRunner, withRunner } from '../rows/own-runner';
@@ -29,14 +29,14 @@ export async function insertThroughBuilder(
   const entity = mainAlias.metadata;
   const given = [valuesSet].flat().filter(isObject);
   const runner = runnerOf(builder);
-  if (runner && isOwnRunner(runner)) return insertInRuns(builder, proceed, entity, runner, given);
+  if (runner && isOwnRunner(runner)) return insertInChunks(builder, proceed, entity, runner, given);
   if (!writesFields(builder, entity) || given.length === 0) return proceed();
   const cipher = callListeners ? await cipherOf(dataSourceOf(entity)) : undefined;
 
   const insert = async (runner: QueryRunner) => {
-    const heard = callListeners ? given : [];
+    const announced = callListeners ? given : [];
     const announce = (event: 'BeforeInsert' | 'AfterInsert') =>
-      Promise.all(heard.map((row) => runner.broadcaster.broadcast(event, entity, row)));
+      Promise.all(announced.map((row) => runner.broadcaster.broadcast(event, entity, row)));
     await announce('BeforeInsert');
     const copies = given.map((row) => viewOf(entity, [row], []));
     const joinColumns = entity.columns.filter(({ relationMetadata }) => relationMetadata);
@@ -44,13 +44,13 @@ export async function insertThroughBuilder(
     const rows = given.map((row, at) => ({
       entity,
       given: row,
-      foreignKeys: factsOf(joinColumns, row),
+      foreignKeys: columnValuesOf(joinColumns, row),
       put: (column: Column, value: unknown) => column.setEntityValue(copies[at] as Row, value),
       insertedId: () => result.identifiers[at],
     }));
     const run = async (own: QueryRunner, needsIds: boolean) => {
       if (needsIds) builder.updateEntity(true);
-      result = await insertInRuns(builder, proceed, entity, own, copies);
+      result = await insertInChunks(builder, proceed, entity, own, copies);
     };
     await insertRows(runner, cipher, rows, run, onIgnore);
     result.generatedMaps.forEach((made, at) =>
@@ -87,7 +87,7 @@ function writesFields({ expressionMap }: Insert, entity: EntityMetadata): boolea
   return written.length > 0;
 }
 
-async function insertInRuns(
+async function insertInChunks(
   builder: Insert,
   proceed: Proceed,
   entity: EntityMetadata,
@@ -101,9 +101,9 @@ async function insertInRuns(
   const size = guesses ? 1 : Math.ceil(PARAMETERS_PER_INSERT / entity.columns.length);
   const insert = async (own: QueryRunner) => {
     const results: InsertResult[] = [];
-    for (const run of inRuns(rows, size)) {
+    for (const chunk of chunksOf(rows, size)) {
       const expressionMap = withMembers(builder.expressionMap, {
-        valuesSet: run,
+        valuesSet: chunk,
         parameters: { ...builder.expressionMap.parameters },
         locallyGenerated: {},
         callListeners: false,

@@ -1,11 +1,35 @@
-import { DataSource } from 'typeorm';
+import { readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { DataSource, InsertQueryBuilder, QueryBuilder, SelectQueryBuilder } from 'typeorm';
+import { SubjectDatabaseEntityLoader } from 'typeorm/persistence/SubjectDatabaseEntityLoader';
+import { SubjectExecutor } from 'typeorm/persistence/SubjectExecutor';
+import { RdbmsSchemaBuilder } from 'typeorm/schema-builder/RdbmsSchemaBuilder';
+import { Broadcaster } from 'typeorm/subscriber/Broadcaster';
 import { around } from './around';
 import { insertThroughBuilder } from './inserting';
-import { openBeforeHooks, selectWhatOpens } from './loading';
+import { decryptBeforeHooks, selectCipherColumns } from './loading';
 import { checkQuery } from './query-guard';
-import { insertSubjects, loadInRuns, updateSubjects } from './saving';
+import { insertSubjects, loadInChunks, updateSubjects } from './saving';
 import { guardSchema } from './schema-guard';
-import { type Copy, loadedCopies } from './typeorm-copies';
+
+const BY_FOLDER = {
+  'data-source': { DataSource },
+  'query-builder': { QueryBuilder, SelectQueryBuilder, InsertQueryBuilder },
+  persistence: { SubjectExecutor, SubjectDatabaseEntityLoader },
+  'schema-builder': { RdbmsSchemaBuilder },
+  subscriber: { Broadcaster },
+};
+
+type Folders = typeof BY_FOLDER;
+type ClassName = { [Folder in keyof Folders]: keyof Folders[Folder] }[keyof Folders];
+
+interface Copy {
+  classes: Record<ClassName, { prototype: object }>;
+  /** Unknown in a bundle. */
+  version?: string;
+}
+
+const LANDMARK = join('persistence', 'SubjectExecutor.js');
 
 const OLDEST_0_3 = 20;
 const hooked = new WeakSet<object>();
@@ -26,9 +50,9 @@ export function installHooks(): void {
     const { classes } = copy;
     if (!isSupported(copy) && classes.DataSource === DataSource) refuse(copy);
     if (!isSupported(copy) || hooked.has(classes.DataSource)) continue;
-    around(classes.Broadcaster, 'broadcast', openBeforeHooks);
-    around(classes.SelectQueryBuilder, 'executeEntitiesAndRawResults', selectWhatOpens);
-    around(classes.SubjectDatabaseEntityLoader, 'load', loadInRuns);
+    around(classes.Broadcaster, 'broadcast', decryptBeforeHooks);
+    around(classes.SelectQueryBuilder, 'executeEntitiesAndRawResults', selectCipherColumns);
+    around(classes.SubjectDatabaseEntityLoader, 'load', loadInChunks);
     around(classes.SubjectExecutor, 'executeInsertOperations', insertSubjects);
     around(classes.SubjectExecutor, 'executeUpdateOperations', updateSubjects);
     around(classes.InsertQueryBuilder, 'execute', insertThroughBuilder);
@@ -50,4 +74,40 @@ function refuse(copy?: Copy): never {
   throw new TypeError(
     `TypeORM ${copy?.version ?? 'of this data source'} is not supported; use 1.1, or 0.3.${OLDEST_0_3} or a later 0.3`,
   );
+}
+
+/** The TypeORM that we import, and any other that is loaded: `fieldkey` brings one of its own. */
+function loadedCopies(): Copy[] {
+  const cache = (require.cache as typeof require.cache | undefined) ?? {};
+  const found = Object.keys(cache)
+    .filter((file) => file.endsWith(LANDMARK))
+    .map((file) => dirname(dirname(file)))
+    .map((root) => ({
+      version: versionAt(root),
+      classes: classesFrom(
+        (folder, name) => cache[join(root, folder, `${name}.js`)]?.exports as object,
+      ),
+    }));
+  const imported = { classes: classesFrom((folder) => BY_FOLDER[folder]) };
+  const isFound = found.some(({ classes }) => classes.DataSource === DataSource);
+  return isFound ? found : [...found, imported];
+}
+
+function classesFrom(load: (folder: keyof Folders, name: string) => object | undefined) {
+  const entries = Object.entries(BY_FOLDER).flatMap(([folder, classes]) =>
+    Object.keys(classes).map((name) => [
+      name,
+      Reflect.get(load(folder as keyof Folders, name) ?? {}, name) as unknown,
+    ]),
+  );
+  return Object.fromEntries(entries) as Copy['classes'];
+}
+
+function versionAt(root: string): string | undefined {
+  try {
+    const { version } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8')) as Copy;
+    return version;
+  } catch {
+    return undefined;
+  }
 }

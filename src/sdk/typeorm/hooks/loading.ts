@@ -4,14 +4,14 @@ import { fieldsOf } from '../model/fields-of';
 import { dataSourceOf, groupBy, isObject, type Row, valueOf } from '../model/orm';
 import { cipherOf } from '../rows/attachments';
 import type { Cell } from '../rows/field-cipher';
-import { showReading } from '../rows/memory';
+import { applyReading } from '../rows/snapshots';
 import { isOwnRunner } from '../rows/own-runner';
 
 /** Where `leftJoinAndMapOne()` and its like have put entities, outside any relation. */
 const mappedProperties = new WeakMap<EntityMetadata, Set<string>>();
 
 /** Decrypts what a query loaded before any `@AfterLoad` or subscriber sees it. */
-export function openBeforeHooks(
+export function decryptBeforeHooks(
   _broadcaster: unknown,
   proceed: () => Promise<void>,
   event: string,
@@ -23,7 +23,7 @@ export function openBeforeHooks(
 }
 
 /** Selecting an encrypted property also selects what it takes to open it. */
-export async function selectWhatOpens(
+export async function selectCipherColumns(
   { expressionMap: query }: SelectQueryBuilder<Row>,
   proceed: () => Promise<{ entities: Row[] }>,
   runner: QueryRunner,
@@ -58,7 +58,7 @@ export async function selectWhatOpens(
 
 async function open(entity: EntityMetadata, cells: Cell[]): Promise<void> {
   const cipher = cells.length > 0 ? await cipherOf(dataSourceOf(entity)) : undefined;
-  if (cipher) (await cipher.read(cells)).forEach(showReading);
+  if (cipher) (await cipher.read(cells)).forEach(applyReading);
 }
 
 function cellsOf(entity: EntityMetadata, rows: unknown[], cells: Cell[] = []): Cell[] {

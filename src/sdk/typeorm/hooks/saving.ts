@@ -2,10 +2,10 @@ import type { QueryRunner, SaveOptions } from 'typeorm';
 import type { Subject as Change } from 'typeorm/persistence/Subject';
 import { refusePlaintext } from '../model/column-guard';
 import { fieldsOf } from '../model/fields-of';
-import { type Column, dataSourceOf, groupBy, inRuns, type Row } from '../model/orm';
+import { type Column, dataSourceOf, groupBy, chunksOf, type Row } from '../model/orm';
 import { cipherOf } from '../rows/attachments';
 import { insertRows } from '../rows/insert-rows';
-import { showWrite } from '../rows/memory';
+import { applyWrite } from '../rows/snapshots';
 import { ownRunner } from '../rows/own-runner';
 import { freeUniqueIndexes } from '../rows/unique-indexes';
 import { withMembers } from './around';
@@ -24,12 +24,12 @@ type Proceed<Self> = (on?: Self) => Promise<void>;
 const hasFields = ({ metadata }: Change) => fieldsOf(metadata).length > 0;
 
 /** In one piece, TypeORM's look for existing rows outgrows a statement and takes quadratic time. */
-export async function loadInRuns(
+export async function loadInChunks(
   loader: { subjects: Change[] },
   proceed: Proceed<{ subjects: Change[] }>,
 ): Promise<void> {
   if (!loader.subjects.some(hasFields)) return proceed();
-  for (const subjects of inRuns(loader.subjects, 500))
+  for (const subjects of chunksOf(loader.subjects, 500))
     await proceed(withMembers(loader, { subjects }));
 }
 
@@ -75,7 +75,7 @@ export async function updateSubjects(executor: Executor, proceed: Proceed<Execut
   }
   executor.updateSubjects = executor.updateSubjects.filter(({ mustBeUpdated }) => mustBeUpdated);
   await proceed(withMembers(executor, { queryRunner: ownRunner(runner) }));
-  for (const write of writes) if (write.change.entity) showWrite(write.change.entity, write);
+  for (const write of writes) if (write.change.entity) applyWrite(write.change.entity, write);
 }
 
 function cipherFor({ queryRunner, options }: Executor) {

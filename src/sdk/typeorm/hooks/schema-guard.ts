@@ -28,7 +28,7 @@ export async function guardSchema(
     if (!table) continue;
     for (const field of fieldsOf(entity)) {
       await refuseLoss(runner, field, table);
-      for (const name of keepAsItIs(field, table)) kept.add(`${table.name}.${name}`);
+      for (const name of columnsToKeep(field, table)) kept.add(`${table.name}.${name}`);
     }
   }
   const isKept = (table: Table | string, column: TableColumn | string) =>
@@ -78,7 +78,7 @@ async function refuseLoss(runner: QueryRunner, field: Field, table: Table): Prom
 }
 
 /** The columns whose definition in the database wins over the entity's. */
-function keepAsItIs({ entity, column, derived, isMoving, declaration }: Field, table: Table) {
+function columnsToKeep({ entity, column, derived, isMoving, declaration }: Field, table: Table) {
   // Erased rows have nulls in them.
   const names = derived
     .filter(

@@ -9,7 +9,7 @@ export interface Codec {
   encode(value: unknown): string | undefined;
   decode(text: string): unknown;
   /** What stands in for null in a column that allows none. */
-  blank: unknown;
+  placeholder: unknown;
 }
 
 const isValidDate = (value: unknown): value is Date =>
@@ -28,11 +28,15 @@ const parse = (text: string): unknown => attempt(() => JSON.parse(text) as unkno
 const only = (isRight: (value: unknown) => boolean, value: unknown) =>
   isRight(value) ? value : undefined;
 
-const scalar = (noun: string, isRight: (value: unknown) => boolean, blank: unknown): Codec => ({
+const scalar = (
+  noun: string,
+  isRight: (value: unknown) => boolean,
+  placeholder: unknown,
+): Codec => ({
   noun,
   encode: (value) => (isRight(value) ? JSON.stringify(value) : undefined),
   decode: (text) => only(isRight, parse(text)),
-  blank,
+  placeholder,
 });
 
 export const CODECS: Record<ValueType, Codec> = {
@@ -40,7 +44,7 @@ export const CODECS: Record<ValueType, Codec> = {
     noun: 'a string',
     encode: (value) => (typeof value === 'string' ? value : undefined),
     decode: (text) => text,
-    blank: '',
+    placeholder: '',
   },
   number: scalar('a finite number', Number.isFinite, 0),
   boolean: scalar('a boolean', (value) => typeof value === 'boolean', false),
@@ -49,13 +53,13 @@ export const CODECS: Record<ValueType, Codec> = {
     encode: (value) => (isValidDate(value) ? value.toISOString() : undefined),
     decode: (text) => only(isValidDate, new Date(text)),
     // The day after the epoch, which a MySQL TIMESTAMP holds in every time zone.
-    blank: new Date(86_400_000),
+    placeholder: new Date(86_400_000),
   },
   json: {
     noun: 'a JSON value',
     encode: (value) => attempt(() => JSON.stringify(value)),
     decode: parse,
-    blank: {},
+    placeholder: {},
   },
   bytes: {
     noun: 'a Buffer or Uint8Array',
@@ -63,7 +67,7 @@ export const CODECS: Record<ValueType, Codec> = {
     encode: (value) =>
       types.isUint8Array(value) ? Buffer.from(value).toString('base64') : undefined,
     decode: (text) => Buffer.from(text, 'base64'),
-    blank: Buffer.alloc(0),
+    placeholder: Buffer.alloc(0),
   },
 };
 

@@ -15,7 +15,7 @@ export function refusePlaintext(label: string): never {
 }
 
 /** Takes the place of a plaintext in a query. No driver can turn it into a value. */
-class Withheld {
+class BlockedPlaintext {
   constructor(private readonly label: string) {}
 
   toString(): never {
@@ -29,7 +29,7 @@ class Withheld {
 
 /** Every value passes here on its way into SQL, and only ciphertext gets through. */
 export class ColumnGuard implements ValueTransformer {
-  private last?: { digest: string; withheld: Withheld };
+  private last?: { digest: string; blocked: BlockedPlaintext };
 
   constructor(
     private readonly label: string,
@@ -46,7 +46,8 @@ export class ColumnGuard implements ValueTransformer {
     // TypeORM detects a change by comparing two results with ===, so equal values share one.
     const text = this.codec.encode(value);
     const digest = text === undefined ? '' : hash('sha256', text);
-    if (this.last?.digest !== digest) this.last = { digest, withheld: new Withheld(this.label) };
-    return this.last.withheld;
+    if (this.last?.digest !== digest)
+      this.last = { digest, blocked: new BlockedPlaintext(this.label) };
+    return this.last.blocked;
   }
 }

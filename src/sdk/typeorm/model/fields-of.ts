@@ -20,13 +20,13 @@ function findFields(entity: EntityMetadata): Field[] {
     const declaration = owners.map((owner) => declarationOf(owner, propertyName)).find(Boolean);
     if (!declaration) return [];
     const field = new Field(entity, column, declaration);
-    const fault = field.isMoving ? faultOfMove(field) : faultOf(field);
-    if (fault) throw new TypeError(`${field.label} ${fault}`);
+    const mistake = field.isMoving ? mistakeInMove(field) : mistakeIn(field);
+    if (mistake) throw new TypeError(`${field.label} ${mistake}`);
     return [field];
   });
 }
 
-function faultOf({ entity, column }: Field): string | undefined {
+function mistakeIn({ entity, column }: Field): string | undefined {
   if (!(column.transformer instanceof ColumnGuard))
     return `has both @Encrypted and a column of its own, which would store plaintext; remove that, or set from: '${column.databaseNameWithoutPrefixes}' if it holds data`;
   const uniques = [...entity.uniques, ...entity.indices.filter(({ isUnique }) => isUnique)];
@@ -35,7 +35,7 @@ function faultOf({ entity, column }: Field): string | undefined {
   return undefined;
 }
 
-function faultOfMove({ entity, column, options, declaration }: Field): string | undefined {
+function mistakeInMove({ entity, column, options, declaration }: Field): string | undefined {
   const { databaseName, databaseNameWithoutPrefixes, givenDatabaseName, propertyName } = column;
   const named = dataSourceOf(entity).namingStrategy.columnName(propertyName, options.from, []);
   const names = [databaseName, databaseNameWithoutPrefixes, givenDatabaseName];

@@ -24,7 +24,7 @@ export const valueOf = (row: Row, column: Column): unknown => column.getEntityVa
 export const isObject = (value: unknown): value is Row =>
   Object.prototype.toString.call(value) === '[object Object]';
 
-export function* inRuns<Item>(items: readonly Item[], size: number): Generator<Item[]> {
+export function* chunksOf<Item>(items: readonly Item[], size: number): Generator<Item[]> {
   for (let at = 0; at < items.length; at += size) yield items.slice(at, at + size);
 }
 

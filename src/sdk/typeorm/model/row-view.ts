@@ -2,22 +2,22 @@ import type { EntityMetadata } from 'typeorm';
 import { CipherText } from './column-guard';
 import { type Column, isObject, type Row } from './orm';
 
-type Facts = Iterable<readonly [Column, unknown]>;
+type ColumnValues = Iterable<readonly [Column, unknown]>;
 
 /**
  * A row as the database has or will have it, in an object of our own: the caller's objects, each
  * over the one before, and the values of columns over those.
  */
-export function viewOf(entity: EntityMetadata, layers: unknown[], facts: Facts): Row {
+export function viewOf(entity: EntityMetadata, layers: unknown[], columnValues: ColumnValues): Row {
   const row = overlay(entity.target, entity.embeddeds, layers);
-  for (const [column, value] of facts) {
+  for (const [column, value] of columnValues) {
     const isPlaintextKnown = value instanceof CipherText && column.getEntityValue(row) != null;
     if (!isPlaintextKnown) setColumn(row, column, value);
   }
   return row;
 }
 
-export function factsOf(columns: Column[], row: Row): [Column, unknown][] {
+export function columnValuesOf(columns: Column[], row: Row): [Column, unknown][] {
   return columns.flatMap((column): [Column, unknown][] => {
     const value: unknown = column.getEntityValue(row);
     return value === undefined ? [] : [[column, value]];

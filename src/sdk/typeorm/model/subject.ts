@@ -41,18 +41,18 @@ export function askSubject(
 export function pathsReadBy(subjectOf: SubjectFunction, prototype: object): Set<string> {
   const paths = new Set<string>();
   const nulls = new Set<string>();
-  const standIn = (path: string): unknown =>
+  const fallback = (path: string): unknown =>
     new Proxy(() => '', {
       get(_target, key, receiver): unknown {
         if (typeof key === 'symbol') return () => '';
         if (!path && key in prototype) return Reflect.get(prototype, key, receiver);
         paths.add(path + key);
-        return nulls.has(path + key) ? null : standIn(`${path}${key}.`);
+        return nulls.has(path + key) ? null : fallback(`${path}${key}.`);
       },
     });
   const probe = () => {
     try {
-      subjectOf(standIn('') as never);
+      subjectOf(fallback('') as never);
     } catch {
       // What it read up to there still counts.
     }

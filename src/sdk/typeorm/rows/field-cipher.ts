@@ -3,7 +3,7 @@ import { isSameValue } from '../model/codecs';
 import { CipherText } from '../model/column-guard';
 import type { Field, FieldIndex } from '../model/field';
 import { groupBy, type Row, valueOf, type Values } from '../model/orm';
-import { CLEARED, isBlank } from './blanks';
+import { CLEARED, isPlaceholder } from './placeholders';
 
 /** One field of one row. */
 export interface Cell {
@@ -57,7 +57,7 @@ export class FieldCipher {
     (await this.client.decryptBatch(inputs)).forEach(({ data, error }, at) => {
       const reading = sealed[at] as Reading;
       const { field, wasCleared, value } = reading;
-      const isOnlyCopy = !field.isMoving || (wasCleared && isBlank(field, value));
+      const isOnlyCopy = !field.isMoving || (wasCleared && isPlaceholder(field, value));
       reading.text = data;
       if (error?.code === 'key_destroyed') Object.assign(reading, { value: null, isErased: true });
       // A damaged copy of the old column can be made again. An unknown key may have been erased.

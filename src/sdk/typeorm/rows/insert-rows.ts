@@ -4,9 +4,9 @@ import { UnencryptedWriteError } from '../errors';
 import { CipherText, refusePlaintext } from '../model/column-guard';
 import { fieldsOf } from '../model/fields-of';
 import { type Column, groupBy, type Row, valueOf, type Values } from '../model/orm';
-import { factsOf, viewOf } from '../model/row-view';
+import { columnValuesOf, viewOf } from '../model/row-view';
 import type { FieldCipher, Write } from './field-cipher';
-import { refuseErasedCopies, showWrite } from './memory';
+import { refuseErasedCopies, applyWrite } from './snapshots';
 import { atomically, ownRunner } from './own-runner';
 import { Table } from './table';
 import { freeUniqueIndexes } from './unique-indexes';
@@ -26,10 +26,10 @@ export interface NewRow {
 interface Plan {
   row: NewRow;
   view: Row;
-  madeIds: Values;
+  generatedIds: Values;
   writes: Write[];
   /** The id or a subject is known only after the INSERT. */
-  isLate: boolean;
+  isDeferred: boolean;
 }
 
 /**
@@ -48,7 +48,7 @@ export async function insertRows(
   if (!writes[0]) return insert(ownRunner(runner), false);
   const { label } = writes[0].field;
   if (!cipher) refusePlaintext(label);
-  const needsIds = plans.some(({ isLate }) => isLate);
+  const needsIds = plans.some(({ isDeferred }) => isDeferred);
   if (needsIds && maySkipRows)
     throw new UnencryptedWriteError(`${label} needs its row's id, which orIgnore() hides`);
   await refuseErasedCopies(
@@ -56,12 +56,13 @@ export async function insertRows(
     plans.flatMap(({ row: { given }, writes: own }) => own.map((write) => ({ given, write }))),
   );
 
-  const early = plans.flatMap((plan) => (plan.isLate ? [] : plan.writes));
+  const early = plans.flatMap((plan) => (plan.isDeferred ? [] : plan.writes));
   await Promise.all([cipher.derive(writes), cipher.encrypt(early)]);
   plans.forEach(putColumns);
   await freeUniqueIndexes(runner, cipher, writes);
   const unsure = plans.filter(
-    ({ isLate, madeIds, row }) => isLate || madeIds.size < row.entity.primaryColumns.length,
+    ({ isDeferred, generatedIds, row }) =>
+      isDeferred || generatedIds.size < row.entity.primaryColumns.length,
   );
   if (unsure.length === 0) await insert(ownRunner(runner), false);
   else
@@ -71,19 +72,19 @@ export async function insertRows(
         await complete(new Table(own, entity), cipher, group, maySkipRows);
     });
 
-  for (const { row, madeIds, writes: own } of plans) {
-    for (const [column, id] of madeIds) column.setEntityValue(row.given, id);
-    for (const write of own) showWrite(row.given, write);
+  for (const { row, generatedIds, writes: own } of plans) {
+    for (const [column, id] of generatedIds) column.setEntityValue(row.given, id);
+    for (const write of own) applyWrite(row.given, write);
   }
 }
 
 function planOf(row: NewRow): Plan {
   const { entity, given } = row;
-  const madeIds: Values = new Map();
+  const generatedIds: Values = new Map();
   for (const id of entity.primaryColumns)
     if (id.generationStrategy === 'uuid' && valueOf(given, id) == null)
-      madeIds.set(id, randomUUID());
-  const view = viewOf(entity, [given], [...row.foreignKeys, ...madeIds]);
+      generatedIds.set(id, randomUUID());
+  const view = viewOf(entity, [given], [...row.foreignKeys, ...generatedIds]);
   const writes = fieldsOf(entity).flatMap((field): Write[] => {
     for (const column of field.columns) if (column !== field.column) row.put(column, undefined);
     const value = valueOf(given, field.column);
@@ -95,21 +96,23 @@ function planOf(row: NewRow): Plan {
   const lacksId = entity.primaryColumns.some(
     (id) => (id.isGenerated && id.generationStrategy !== 'uuid') || valueOf(view, id) == null,
   );
-  const isLate = lacksId || writes.some(({ field }) => !field.subjectIfKnown(view));
-  return { row, view, madeIds, writes, isLate };
+  const isDeferred = lacksId || writes.some(({ field }) => !field.subjectIfKnown(view));
+  return { row, view, generatedIds, writes, isDeferred };
 }
 
-function putColumns({ row, madeIds, writes, isLate }: Plan): void {
-  for (const [column, id] of madeIds) row.put(column, id);
+function putColumns({ row, generatedIds, writes, isDeferred }: Plan): void {
+  for (const [column, id] of generatedIds) row.put(column, id);
   for (const { field, columns } of writes) {
-    if (isLate) columns.set(field.cipherText, new CipherText('')).set(field.cipherId, '');
+    if (isDeferred) columns.set(field.cipherText, new CipherText('')).set(field.cipherId, '');
     for (const [column, stored] of columns) row.put(column, stored);
   }
 }
 
 /** Checks that each id reads back as it was bound, and seals the rows that waited for theirs. */
 async function complete(table: Table, cipher: FieldCipher, plans: Plan[], maySkipRows: boolean) {
-  const ids = plans.map(({ row, view, isLate }) => (isLate ? (row.insertedId() ?? {}) : view));
+  const ids = plans.map(({ row, view, isDeferred }) =>
+    isDeferred ? (row.insertedId() ?? {}) : view,
+  );
   const keys = ids.map((id) => table.keyOf(id));
   const stored = await table.byIds(ids);
   const bound = new Set(keys);
@@ -120,15 +123,15 @@ async function complete(table: Table, cipher: FieldCipher, plans: Plan[], maySki
     throw new UnencryptedWriteError(
       `${plans[0]?.writes[0]?.field.label} is bound to its row's id, which the database gives back in another form; write the id as it is stored`,
     );
-  const late = plans.flatMap(({ row, writes, isLate }, at) => {
-    if (!isLate) return [];
-    const facts = factsOf(table.columns, stored.get(keys[at] as string) as Row);
-    const view = viewOf(row.entity, [row.given], facts);
+  const deferred = plans.flatMap(({ row, writes, isDeferred }, at) => {
+    if (!isDeferred) return [];
+    const columnValues = columnValuesOf(table.columns, stored.get(keys[at] as string) as Row);
+    const view = viewOf(row.entity, [row.given], columnValues);
     return writes.map((write) => Object.assign(write, { row: view }));
   });
-  await cipher.encrypt(late);
+  await cipher.encrypt(deferred);
   await table.update(
-    late.map(({ field, row, columns }) => ({
+    deferred.map(({ field, row, columns }) => ({
       row,
       columns: new Map([field.cipherText, field.cipherId].map((own) => [own, columns.get(own)])),
     })),

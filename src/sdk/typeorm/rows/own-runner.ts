@@ -38,7 +38,7 @@ export function atomically<Result>(
   if (dialect === 'other') return runner.manager.transaction(() => inside());
   const queue = queues.get(runner) ?? new Queue(runner);
   queues.set(runner, queue);
-  return queue.inTurn(async () => {
+  return queue.enqueue(async () => {
     const { query } = queue;
     const release = 'RELEASE SAVEPOINT fieldkey';
     const [begin, commit, ...rollback] =
@@ -67,11 +67,11 @@ class Queue {
   constructor(runner: QueryRunner) {
     const query = (this.query = runner.query.bind(runner) as Query);
     const queued: Query = (...args) =>
-      this.waiting > 0 ? this.inTurn(() => query(...args)) : query(...args);
+      this.waiting > 0 ? this.enqueue(() => query(...args)) : query(...args);
     Object.assign(runner, { query: queued });
   }
 
-  inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
+  enqueue<Result>(work: () => Promise<Result>): Promise<Result> {
     this.waiting++;
     const result = this.last.then(work).finally(() => this.waiting--);
     this.last = result.catch(() => undefined);

@@ -5,7 +5,7 @@ import {
   type Column,
   dataSourceOf,
   dialectOf,
-  inRuns,
+  chunksOf,
   type Row,
   valueOf,
   type Values,
@@ -52,16 +52,16 @@ export class Table {
     if (lock && dialect === 'sqlite') await this.runner.query(`DELETE FROM ${this.name} WHERE 0`);
     const ending = lock && ['mysql', 'postgres'].includes(dialect) ? lock : '';
     const found = new Map<string, Row>();
-    for (const run of inRuns(ids, ROWS_PER_SELECT))
-      for (const row of await this.select((bind) => `${this.isAny(run, bind)} ${ending}`))
+    for (const chunk of chunksOf(ids, ROWS_PER_SELECT))
+      for (const row of await this.select((bind) => `${this.isAny(chunk, bind)} ${ending}`))
         found.set(this.keyOf(row), row);
     return found;
   }
 
-  async holding(column: Column, values: unknown[]): Promise<Row[]> {
+  async withValues(column: Column, values: unknown[]): Promise<Row[]> {
     const found: Row[][] = [];
-    for (const run of inRuns(values, ROWS_PER_SELECT))
-      found.push(await this.select((bind) => this.isIn(column, run, bind)));
+    for (const chunk of chunksOf(values, ROWS_PER_SELECT))
+      found.push(await this.select((bind) => this.isIn(column, chunk, bind)));
     return found.flat();
   }
 
@@ -87,11 +87,11 @@ export class Table {
   async update(changes: { row: Row; columns: Values }[]): Promise<void> {
     const stamps = this.entity.columns.filter(({ onUpdate }) => onUpdate);
     const kept = stamps.map((column) => `${this.quote(column)} = ${this.quote(column)}`);
-    for (const run of inRuns(changes, ROWS_PER_UPDATE))
+    for (const chunk of chunksOf(changes, ROWS_PER_UPDATE))
       await this.run((bind) => {
-        const changed = new Set(run.flatMap(({ columns }) => [...columns.keys()]));
+        const changed = new Set(chunk.flatMap(({ columns }) => [...columns.keys()]));
         const assignments = [...changed].map((column) => {
-          const cases = run
+          const cases = chunk
             .filter(({ columns }) => columns.has(column))
             .map(
               ({ row, columns }) =>
@@ -99,7 +99,7 @@ export class Table {
             );
           return `${this.quote(column)} = CASE ${cases.join(' ')} ELSE ${this.quote(column)} END`;
         });
-        const rows = run.map(({ row }) => row);
+        const rows = chunk.map(({ row }) => row);
         return `UPDATE ${this.name} SET ${[...assignments, ...kept].join(', ')} WHERE ${this.isAny(rows, bind)}`;
       });
   }

@@ -1,7 +1,7 @@
 import type { QueryRunner } from 'typeorm';
 import type { Field } from '../model/field';
 import { groupBy, valueOf } from '../model/orm';
-import { blanksOf } from './blanks';
+import { placeholdersOf } from './placeholders';
 import type { FieldCipher, Write } from './field-cipher';
 import { Table } from './table';
 
@@ -23,7 +23,7 @@ export async function freeUniqueIndexes(
     for (const { column } of uniqueIndexesOf(field)) {
       const table = new Table(runner, field.entity);
       const wanted = own.map(({ columns }) => columns.get(column)).filter(Boolean);
-      const holders = await table.holding(column, wanted);
+      const holders = await table.withValues(column, wanted);
       const readings = await cipher.read(holders.map((row) => ({ field, row })));
       const current: Write[] = readings.map((reading) => ({ ...reading, columns: new Map() }));
       await cipher.derive(current);
@@ -31,7 +31,7 @@ export async function freeUniqueIndexes(
         ({ row, columns }) => columns.get(column) !== valueOf(row, column),
       );
       if (outdated.length === 0) continue;
-      const blank = await blanksOf(runner, field.entity);
-      for (const { row } of outdated) await table.replace(row, column, blank(field, column));
+      const placeholder = await placeholdersOf(runner, field.entity);
+      for (const { row } of outdated) await table.replace(row, column, placeholder(field, column));
     }
 }

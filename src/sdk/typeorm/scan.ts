@@ -31,13 +31,13 @@ export interface Finding {
   /** A value has no ciphertext. */
   isMissing: boolean;
   /** With their masks and indexes. */
-  mends: (Write & { needsKey: boolean })[];
+  repairs: (Write & { needsKey: boolean })[];
 }
 
 const BATCHES_AT_ONCE = 3;
 
 /** Walks a table in the order of its ids, and adds up what `work` counts in each batch. */
-export async function walk<Report extends Progress>(
+export async function scan<Report extends Progress>(
   entity: EntityMetadata,
   { onProgress, after, batchSize = 1000, signal }: WalkOptions<Report>,
   start: Report,
@@ -78,7 +78,7 @@ export async function walk<Report extends Progress>(
 }
 
 /** Compares what rows store with what their values call for. */
-export async function examine(
+export async function inspect(
   cipher: FieldCipher,
   entity: EntityMetadata,
   rows: Row[],
@@ -97,7 +97,7 @@ export async function examine(
   await cipher.derive(cells);
   return rows.map((row, at) => {
     const own = cells.slice(at * fields.length, (at + 1) * fields.length);
-    const mends = own.filter(
+    const repairs = own.filter(
       ({ field, isErased, needsKey, columns, value }) =>
         !isErased &&
         (needsKey ||
@@ -109,8 +109,8 @@ export async function examine(
     return {
       row,
       isErased: own.some(({ isErased }) => isErased),
-      isMissing: mends.some(({ needsKey, hasCipherText }) => needsKey && !hasCipherText),
-      mends,
+      isMissing: repairs.some(({ needsKey, hasCipherText }) => needsKey && !hasCipherText),
+      repairs,
     };
   });
 }

@@ -4,7 +4,7 @@ import type { Field } from '../model/field';
 import { type Row, valueOf } from '../model/orm';
 import type { FieldCipher, Reading, Write } from './field-cipher';
 
-interface Memory {
+interface Snapshot {
   /** The value as it was last loaded or saved. */
   text?: string;
   sealed?: DecryptInput;
@@ -13,40 +13,40 @@ interface Memory {
 }
 
 /** What each of the caller's objects knew, to tell a new value from one that was erased since. */
-const memories = new WeakMap<Row, Record<string, Memory | undefined>>();
+const snapshots = new WeakMap<Row, Record<string, Snapshot | undefined>>();
 
-function memoryOf(row: Row, { column }: Field): Memory {
-  const all = memories.get(row) ?? {};
-  memories.set(row, all);
+function snapshotOf(row: Row, { column }: Field): Snapshot {
+  const all = snapshots.get(row) ?? {};
+  snapshots.set(row, all);
   return (all[column.propertyPath] ??= {});
 }
 
 /** Puts a loaded value into its entity. */
-export function showReading({ field, row, value, isErased, text, sealed }: Reading): void {
-  const memory = memoryOf(row, field);
-  memory.sealed = sealed;
-  if (isErased) memory.erasedKey = (valueOf(row, field.cipherId) as string | null) ?? '';
-  else if (value !== null) memory.text = field.isMoving ? field.codec.encode(value) : text;
+export function applyReading({ field, row, value, isErased, text, sealed }: Reading): void {
+  const snapshot = snapshotOf(row, field);
+  snapshot.sealed = sealed;
+  if (isErased) snapshot.erasedKey = (valueOf(row, field.cipherId) as string | null) ?? '';
+  else if (value !== null) snapshot.text = field.isMoving ? field.codec.encode(value) : text;
   if (field.isMoving) field.cipherText.setEntityValue(row, undefined);
   field.column.setEntityValue(row, value);
 }
 
 /** Gives the caller's object the cipher id, mask and indexes that were stored. */
-export function showWrite(given: Row, { field, value, columns, sealed }: Write): void {
+export function applyWrite(given: Row, { field, value, columns, sealed }: Write): void {
   const text = value === null ? undefined : field.encode(value);
-  Object.assign(memoryOf(given, field), { text, sealed });
+  Object.assign(snapshotOf(given, field), { text, sealed });
   for (const column of [field.cipherId, ...field.derived])
     column.setEntityValue(given, columns.get(column));
 }
 
 export function wasLoadedErased(field: Field, row: Row): boolean {
-  return memoryOf(row, field).erasedKey !== undefined;
+  return snapshotOf(row, field).erasedKey !== undefined;
 }
 
 /** Whether saving `given` over `stored` would only bring an erased value back. Throws if unsure. */
 export function isErasedValue(field: Field, given: Row, stored: Row, value: unknown): boolean {
-  const { erasedKey } = memoryOf(stored, field);
-  const known = memoryOf(given, field);
+  const { erasedKey } = snapshotOf(stored, field);
+  const known = snapshotOf(given, field);
   if (erasedKey === undefined || known.erasedKey === erasedKey) return false;
   if (known.text === field.encode(value)) return true;
   const isCopyOfRow = known.text !== undefined || valueOf(given, field.cipherId) != null;
@@ -56,7 +56,7 @@ export function isErasedValue(field: Field, given: Row, stored: Row, value: unkn
 
 /** Whether the null in `given` only stands for an erasure, which may have been undone since. */
 export function isErasedNull(field: Field, given: Row, stored: Row): boolean {
-  const { erasedKey } = memoryOf(given, field);
+  const { erasedKey } = snapshotOf(given, field);
   return !!erasedKey && erasedKey === valueOf(stored, field.cipherId);
 }
 
@@ -66,7 +66,7 @@ export async function refuseErasedCopies(
   inserts: { given: Row; write: Write }[],
 ): Promise<void> {
   const copies = inserts.flatMap(({ given, write: { field, value } }) => {
-    const { text, sealed } = memoryOf(given, field);
+    const { text, sealed } = snapshotOf(given, field);
     return sealed && text === field.encode(value) ? [{ field, sealed }] : [];
   });
   const results = await client
