@@ -13,6 +13,7 @@ import { SharedCommit } from './commit/shared-commit';
 import { ErasureModule } from './erasure/erasure.module';
 import { KeysModule } from './keys/keys.module';
 import { MaintenanceModule } from './maintenance/maintenance.module';
+import { SubjectCheckController } from './subject-check.controller';
 import { UserEvents } from './user-events';
 
 @Module({
@@ -25,7 +26,7 @@ import { UserEvents } from './user-events';
     KeysModule,
     MaintenanceModule,
   ],
-  controllers: [CipherController, AuditController],
+  controllers: [CipherController, AuditController, SubjectCheckController],
   providers: [CipherService, UserEvents],
   exports: [CipherService, UserEvents, AuditModule, BudgetsModule, ErasureModule, KeysModule],
 })
@@ -37,6 +38,7 @@ export class CipherModule {
         'decrypt',
         'shred',
         'subject.keys',
+        'subject.check',
         'blind-index',
         'audit.search',
         'audit.event',

@@ -8,6 +8,7 @@ export const OPERATIONS = [
   'shred',
   'expire',
   'subject.keys',
+  'subject.check',
   'blind-index',
   'client.create',
   'client.list',

@@ -7,6 +7,7 @@ export const CHINESE_TRAIL: typeof ENGLISH_TRAIL = {
     shred: '删除',
     expire: '密钥到期',
     'subject.keys': '列出密钥',
+    'subject.check': '核对密钥归属',
     'blind-index': '生成检索哈希',
     'client.create': '创建客户端',
     'client.list': '列出客户端',

@@ -6,6 +6,7 @@ export const ENGLISH_TRAIL = {
     shred: 'Erasure',
     expire: 'Key expired',
     'subject.keys': 'Keys listed',
+    'subject.check': 'Key owners checked',
     'blind-index': 'Search hash made',
     'client.create': 'Client created',
     'client.list': 'Clients listed',
