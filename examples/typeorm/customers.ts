@@ -48,7 +48,7 @@ async function main(): Promise<void> {
     .update(id, { name: 'plaintext' })
     .catch((error: Error) => console.log('Refused:', error.message));
 
-  await client.shred({ subject: `customer/${id}` });
+  await fields.eraseSubject(`customer/${id}`);
   console.log('After the shred:', (await customers.findOneByOrFail({ id })).name);
 
   client.close();

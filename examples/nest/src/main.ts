@@ -54,7 +54,7 @@ async function main(): Promise<void> {
       const where = await fields.where(encrypted.Customer, { email: 'ann@example.com' });
       const ann = await customers.findOneByOrFail(where);
       console.log('Found:', ann.email);
-      await fields.erase(encrypted.Customer, ann.id);
+      await fields.eraseSubject(`customer/${ann.id}`);
       const all = await customers.find({ order: { id: 'ASC' } });
       console.log('After erasure:', JSON.stringify(all.map(({ email }) => email)));
       await showTable(customers);

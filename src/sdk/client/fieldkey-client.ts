@@ -11,16 +11,20 @@ import type {
   EncryptInput,
   Identity,
   ShredInput,
+  SubjectCheckInput,
+  SubjectCheckResult,
   SubjectKeysInput,
   SubjectKeysPage,
 } from './types';
 
 /** The cipher routes of a fieldkey service. Make one and keep it: it reuses its connections. */
 export class FieldkeyClient {
+  readonly deadlineMs?: number;
   readonly #transport: Transport;
 
   constructor(options: ClientOptions) {
     this.#transport = new Transport(options);
+    this.deadlineMs = options.deadlineMs;
   }
 
   encrypt(input: EncryptInput, call?: CallOptions): Promise<Encrypted> {
@@ -65,6 +69,14 @@ export class FieldkeyClient {
   /** A page of the live keys that a shred of this subject would destroy. */
   subjectKeys(input: SubjectKeysInput, call?: CallOptions): Promise<SubjectKeysPage> {
     return this.request('subjects/keys', input, call);
+  }
+
+  /** Whether each key belongs to the subject that is given with it, answered in order. */
+  checkSubjects(
+    inputs: readonly SubjectCheckInput[],
+    call?: CallOptions,
+  ): Promise<SubjectCheckResult[]> {
+    return this.inBatches('subjects/check', inputs, (items) => ({ items }), call);
   }
 
   audit(filter: AuditFilter = {}, call?: CallOptions): Promise<AuditPage> {

@@ -8,18 +8,30 @@ import type { CallOptions, ClientOptions } from './types';
 const FIRST_BACKOFF_MS = 100;
 /** Shorter than the service's default, so that it does not close a connection we are about to use. */
 const IDLE_TIMEOUT_MS = 30_000;
+/** While the service is down, a call waits this long for a health check to say otherwise. */
+const PROBE_WAIT_MS = 200;
+/** A health check that hangs is followed by another after this time. */
+const PROBE_INTERVAL_MS = 500;
+const PROBE_TIMEOUT_MS = 3000;
+const MAX_LAG_MS = 50;
+const GRACE_MS = 1000;
 const TLS_FAILURE = /CERT|^ERR_(TLS|SSL)|^UNABLE_TO_|^EPROTO$/;
+const OUTAGE_STATUSES = [502, 503, 504];
 const NEVER_CONNECTED = /^(ECONNREFUSED|ENOTFOUND|EAI_AGAIN)$/;
 
 /** Failures that came before anything was sent. */
 const unsent = new WeakSet<FieldkeyError>();
 
-/** JSON over kept-alive connections, with a timeout and bounded retries. */
+/** JSON over kept-alive connections, with timeouts and bounded retries. */
 export class Transport {
   // Really private, so that logging a client cannot print its token or key.
   readonly #options: ClientOptions;
   readonly #agent: http.Agent;
   readonly #base: URL;
+  /** A call has failed with all its retries, and nothing has been answered since it began. */
+  #isDown = false;
+  #answeredAt = -Infinity;
+  #probe?: { startedAt: number; waited: Promise<unknown> };
 
   constructor(options: ClientOptions) {
     const { url, token, tls, maxConnections = 64 } = options;
@@ -27,6 +39,7 @@ export class Transport {
       throw new TypeError('url must be an http:// or https:// URL');
     if (typeof token !== 'string' || !/^[\x21-\x7e]+$/.test(token.trim()))
       throw new TypeError('token must be a client token');
+    checkDeadline(options.deadlineMs);
     this.#options = { ...options, token: token.trim() };
     this.#base = new URL(url.endsWith('/') ? url : `${url}/`);
     const pool = { keepAlive: true, maxSockets: maxConnections, timeout: IDLE_TIMEOUT_MS };
@@ -38,27 +51,34 @@ export class Transport {
 
   /** A GET without a body, otherwise a POST. */
   async call<Result>(path: string, body?: object, call: CallOptions = {}): Promise<Result> {
-    const { retries = 3, maxRetryDelayMs = 10_000 } = this.#options;
+    const { retries = 3, maxRetryDelayMs = 10_000, timeoutMs = 20_000 } = this.#options;
+    const deadlineMs = checkDeadline(call.deadlineMs) ?? this.#options.deadlineMs ?? Infinity;
     const json = body && JSON.stringify(body);
     const mayRepeat = call.idempotent ?? isSafeToRepeat(path, body);
+    const startedAt = performance.now();
+    const timeLeft = () => startedAt + deadlineMs - performance.now();
+    if (this.#isDown && deadlineMs !== Infinity) await this.failUnlessBack(deadlineMs);
     for (let attempt = 0; ; attempt++) {
+      const limit =
+        timeLeft() < timeoutMs
+          ? { ms: timeLeft(), name: `the deadline of ${deadlineMs} ms` }
+          : { ms: timeoutMs, name: `${timeoutMs} ms` };
       try {
-        return interpret(await this.exchange(path, json, call)) as Result;
+        return interpret(await this.exchange(path, json, call, limit)) as Result;
       } catch (error) {
-        const isTransient = isFieldkeyError(
-          error,
-          'unavailable',
-          'rate_limited',
-          'timeout',
-          'network',
-        );
-        if (!isTransient || attempt >= retries) throw error;
-        if (!mayRepeat && error.code !== 'rate_limited' && !unsent.has(error)) throw error;
+        if (!isFieldkeyError(error, 'unavailable', 'rate_limited', 'timeout', 'network'))
+          throw error;
+        const isRefusal = error.code === 'rate_limited';
         const asked = (error.retryAfterSeconds ?? 0) * 1000;
-        if (asked > maxRetryDelayMs) throw error;
         // The random part keeps callers that failed together from returning together.
         const backoff = FIRST_BACKOFF_MS * 2 ** attempt * (0.5 + Math.random());
-        await sleep(Math.min(asked + backoff, maxRetryDelayMs), undefined, { signal: call.signal });
+        const pause = Math.min(asked + backoff, maxRetryDelayMs);
+        const mayRetry = attempt < retries && (mayRepeat || isRefusal || unsent.has(error));
+        if (!mayRetry || asked > maxRetryDelayMs || pause >= timeLeft()) {
+          if (!isRefusal && this.#answeredAt < startedAt) this.#isDown = true;
+          throw error;
+        }
+        await sleep(pause, undefined, { signal: call.signal });
       }
     }
   }
@@ -67,8 +87,31 @@ export class Transport {
     this.#agent.destroy();
   }
 
-  private exchange(path: string, json: string | undefined, call: CallOptions): Promise<Answer> {
-    const { token, timeoutMs = 20_000 } = this.#options;
+  /** Callers share one health check, and none waits long for it. */
+  private async failUnlessBack(deadlineMs: number): Promise<void> {
+    const startedAt = performance.now();
+    if (!this.#probe || startedAt - this.#probe.startedAt > PROBE_INTERVAL_MS) {
+      const limit = { ms: PROBE_TIMEOUT_MS, name: `${PROBE_TIMEOUT_MS} ms` };
+      const ended = this.exchange('health/ready', undefined, {}, limit)
+        .catch(() => undefined)
+        .then(() => {
+          if (this.#probe?.startedAt === startedAt) this.#probe = undefined;
+        });
+      const waited = Promise.race([ended, sleep(Math.min(PROBE_WAIT_MS, deadlineMs))]);
+      this.#probe = { startedAt, waited };
+    }
+    await this.#probe.waited;
+    if (this.#isDown)
+      throw new FieldkeyError('unavailable', 'The service is down, so this call was not sent');
+  }
+
+  private exchange(
+    path: string,
+    json: string | undefined,
+    call: CallOptions,
+    limit: { ms: number; name: string },
+  ): Promise<Answer> {
+    const { token } = this.#options;
     const { requestId, signal } = call;
     const { request } = this.#base.protocol === 'https:' ? https : http;
     const outgoing = request(new URL(`./${path}`, this.#base), {
@@ -84,20 +127,35 @@ export class Transport {
     let timer: NodeJS.Timeout;
     return new Promise<Answer>((resolve, reject) => {
       const fail = (error: Error) => reject(signal?.aborted ? error : connectionError(error));
-      timer = setTimeout(() => {
-        reject(new FieldkeyError('timeout', `No answer within ${timeoutMs} ms`));
+      const dueAt = performance.now() + limit.ms;
+      const giveUp = () => {
+        reject(new FieldkeyError('timeout', `No answer within ${limit.name}`));
         outgoing.destroy();
-      }, timeoutMs);
+      };
+      const onDue = () => {
+        // If our own event loop was blocked, the service has not had its chance yet.
+        const lag = performance.now() - dueAt;
+        if (lag > MAX_LAG_MS) timer = setTimeout(giveUp, Math.min(limit.ms, GRACE_MS));
+        else giveUp();
+      };
+      timer = setTimeout(onDue, Math.max(1, limit.ms));
       outgoing.on('error', fail).on('response', (response) => {
         const { statusCode: status = 0, headers } = response;
-        text(response).then(
-          (body) => resolve({ status, retryAfter: headers['retry-after'], body }),
-          fail,
-        );
+        text(response).then((body) => {
+          if (!OUTAGE_STATUSES.includes(status))
+            [this.#isDown, this.#answeredAt] = [false, performance.now()];
+          resolve({ status, retryAfter: headers['retry-after'], body });
+        }, fail);
       });
       outgoing.end(json);
     }).finally(() => clearTimeout(timer));
   }
+}
+
+export function checkDeadline(deadlineMs?: number): number | undefined {
+  if (deadlineMs === undefined || (typeof deadlineMs === 'number' && deadlineMs > 0))
+    return deadlineMs;
+  throw new TypeError('deadlineMs must be a number above 0');
 }
 
 function connectionError({ code = 'UNKNOWN' }: NodeJS.ErrnoException): FieldkeyError {
@@ -108,7 +166,8 @@ function connectionError({ code = 'UNKNOWN' }: NodeJS.ErrnoException): FieldkeyE
 }
 
 /** At worst, a repeat of these leaves an unused key or a second audit entry. */
-const CIPHER_ROUTE = /^((en|de)crypt(\/batch)?|blind-index|shred|subjects\/keys|whoami)(\?|$)/;
+const CIPHER_ROUTE =
+  /^((en|de)crypt(\/batch)?|blind-index|shred|subjects\/(keys|check)|whoami)(\?|$)/;
 
 /** Whether a request that may already have been carried out can be sent again. */
 function isSafeToRepeat(path: string, body?: object): boolean {
@@ -145,7 +204,7 @@ function interpret({ status, retryAfter, body }: Answer): unknown {
 
 function codeOfProxy(status: number): FieldkeyErrorCode {
   if (status === 429) return 'rate_limited';
-  return [502, 503, 504].includes(status) ? 'unavailable' : 'bad_response';
+  return OUTAGE_STATUSES.includes(status) ? 'unavailable' : 'bad_response';
 }
 
 function parseObject(body: string): object | undefined {

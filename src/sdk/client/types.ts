@@ -6,6 +6,11 @@ export interface ClientOptions {
   token: string;
   /** For one attempt, from connecting to the last byte. Default 20,000. */
   timeoutMs?: number;
+  /**
+   * For one request with all its retries. Default: none. A call with a deadline also fails at once
+   * while the service is known to be down.
+   */
+  deadlineMs?: number;
   /** Further attempts after a failure that may pass; see `idempotent`. Default 3. */
   retries?: number;
   /** A longer `Retry-After` ends the call instead. Default 10,000. */
@@ -25,6 +30,8 @@ export interface CallOptions {
   /** Appears in the service's log and audit trail: up to 64 letters, digits, `.`, `_` or `-`. */
   requestId?: string;
   signal?: AbortSignal;
+  /** Takes the place of the client's `deadlineMs`. */
+  deadlineMs?: number;
   /**
    * Whether to try again after a failure that may have come too late to stop the operation.
    * Default: yes for a GET and for the cipher routes, except a strict shred of a subject.
@@ -84,6 +91,14 @@ export interface SubjectKeysPage {
   items: { cipherId: string; expiresAt: string | null }[];
   nextCursor: string | null;
 }
+
+export interface SubjectCheckInput {
+  cipherId: CipherId;
+  subject: string;
+}
+
+/** A key without any subject is `other_subject`. */
+export type SubjectCheckResult = 'ok' | 'other_subject' | 'key_destroyed' | 'key_not_found';
 
 export interface AuditFilter {
   cipherId?: CipherId;

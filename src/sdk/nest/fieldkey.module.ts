@@ -10,12 +10,24 @@ import {
 import { getDataSourceToken } from '@nestjs/typeorm';
 import type { DataSource } from 'typeorm';
 import { type ClientOptions, FieldkeyClient } from '../client';
-import { EncryptedFields } from '../typeorm';
-import { expectClient } from '../typeorm/rows/attachments';
+import { EncryptedFields, type EncryptFieldsOptions } from '../typeorm';
+import { expectCipher } from '../typeorm/rows/attachments';
+import { checkFieldsOptions, FieldCipher } from '../typeorm/rows/field-cipher';
 
-interface DataSources {
-  /** The names of the data sources to attach to. Default: the unnamed one, if there is one. */
-  dataSources?: string[];
+/** A data source's name, with the options of `encryptFields` for it. */
+export interface FieldkeyDataSource extends EncryptFieldsOptions {
+  /** Default: the unnamed data source. */
+  name?: string;
+}
+
+interface Scope {
+  /** The scope of the only data source. With several, give each its own in `dataSources`. */
+  scope?: string;
+}
+
+interface DataSources extends Scope {
+  /** The data sources to attach to. Default: the unnamed one, if there is one. */
+  dataSources?: (string | FieldkeyDataSource)[];
 }
 
 export type FieldkeyModuleOptions = ClientOptions & DataSources;
@@ -23,7 +35,7 @@ export type FieldkeyModuleOptions = ClientOptions & DataSources;
 export interface FieldkeyModuleAsyncOptions extends DataSources {
   imports?: ModuleMetadata['imports'];
   inject?: FactoryProvider['inject'];
-  useFactory: FactoryProvider<ClientOptions>['useFactory'];
+  useFactory: FactoryProvider<ClientOptions & Scope>['useFactory'];
 }
 
 const DEFAULT = 'default';
@@ -41,14 +53,25 @@ class Connection {
   private announce!: (client: FieldkeyClient) => void;
   private readonly withdrawals: (() => void)[];
 
-  constructor(dataSources: string[]) {
-    const client = new Promise<FieldkeyClient>((resolve) => (this.announce = resolve));
-    this.withdrawals = dataSources.map((name) => expectClient(name, client));
+  constructor(readonly dataSources: Map<string, EncryptFieldsOptions>) {
+    const opened = new Promise<FieldkeyClient>((resolve) => (this.announce = resolve));
+    this.withdrawals = [...dataSources.keys()].map((name) =>
+      expectCipher(
+        name,
+        opened.then((client) => new FieldCipher(client, dataSources.get(name) ?? {})),
+      ),
+    );
   }
 
-  open(options: ClientOptions): FieldkeyClient {
+  open({ scope, ...options }: ClientOptions & Scope): FieldkeyClient {
     if ('dataSources' in options)
       throw new TypeError('dataSources goes beside useFactory, not into what it returns');
+    if (scope !== undefined && this.dataSources.size > 1)
+      throw new TypeError(
+        'Give each data source its own scope, as in dataSources: [{ name, scope }]',
+      );
+    for (const [name, own] of this.dataSources)
+      this.dataSources.set(name, checkFieldsOptions({ ...own, scope: own.scope ?? scope }));
     this.client = new FieldkeyClient(options);
     this.announce(this.client);
     return this.client;
@@ -73,20 +96,31 @@ export class FieldkeyModule {
   }
 
   static forRootAsync(options: FieldkeyModuleAsyncOptions): DynamicModule {
-    const { dataSources = [DEFAULT], imports, inject = [], useFactory } = options;
+    const { dataSources: given = [DEFAULT], scope, imports, inject = [], useFactory } = options;
+    const dataSources = given.map((own) => {
+      const { name = DEFAULT, ...rest } = typeof own === 'string' ? { name: own } : own;
+      return [name, rest] as const;
+    });
     const client: Provider = {
       provide: FieldkeyClient,
       inject: [Connection, ...inject],
       useFactory: async (connection: Connection, ...injected: unknown[]) =>
-        connection.open(await useFactory(...injected)),
+        connection.open({ scope, ...(await useFactory(...injected)) }),
     };
-    const fields = dataSources.map((name) => ({
+    const fields = dataSources.map(([name]) => ({
       provide: encryptedFieldsToken(name),
-      inject: [FieldkeyClient, { token: getDataSourceToken(name), optional: !options.dataSources }],
-      useFactory: (own: FieldkeyClient, dataSource?: DataSource) =>
-        dataSource && new EncryptedFields(dataSource, own),
+      inject: [
+        Connection,
+        FieldkeyClient,
+        { token: getDataSourceToken(name), optional: !options.dataSources },
+      ],
+      useFactory: (connection: Connection, own: FieldkeyClient, dataSource?: DataSource) =>
+        dataSource && new EncryptedFields(dataSource, own, connection.dataSources.get(name)),
     }));
-    const connection = { provide: Connection, useFactory: () => new Connection(dataSources) };
+    const connection = {
+      provide: Connection,
+      useFactory: () => new Connection(new Map(dataSources)),
+    };
     return {
       module: FieldkeyModule,
       global: true,

@@ -1,5 +1,6 @@
 export {
   encryptedFieldsToken,
+  type FieldkeyDataSource,
   FieldkeyModule,
   type FieldkeyModuleAsyncOptions,
   type FieldkeyModuleOptions,

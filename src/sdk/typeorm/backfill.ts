@@ -2,18 +2,25 @@ import { isDeepStrictEqual } from 'node:util';
 import type { EntityMetadata } from 'typeorm';
 import { isFieldkeyError } from '../client';
 import { fieldsOf } from './model/fields-of';
-import { type Row, valueOf } from './model/orm';
+import type { Row } from './model/orm';
+import { keyValueOf } from './model/row-view';
+import { storedValueOf } from './model/stored-value';
 import type { FieldCipher } from './rows/field-cipher';
+import { collationWarning, prepareToStore } from './rows/old-column';
 import { atomically, withRunner } from './rows/own-runner';
 import { Table } from './rows/table';
 import { freeUniqueIndexes } from './rows/unique-indexes';
-import { inspect, type Finding, type Progress, scan, type WalkOptions } from './scan';
+import { inspect, type Finding, nameOfRow, type Progress, scan, type WalkOptions } from './scan';
 
 export interface VerifyReport extends Progress {
   /** Rows with a value that has no ciphertext. */
   missing: number;
-  /** Other rows whose ciphertext, mask or index does not match the value. */
+  /** Other rows with a damaged value, or with a ciphertext, subject, mask or index that is wrong. */
   different: number;
+  /** Values whose key belongs to another subject. Their rows count above as well. */
+  wrongSubject: number;
+  /** What will change without an error when `from` is removed. */
+  warnings: string[];
 }
 
 export interface BackfillReport extends Progress {
@@ -28,17 +35,36 @@ const ATTEMPTS = 5;
 const count = (findings: Finding[], test: (finding: Finding) => boolean) =>
   findings.filter(test).length;
 
-export function verify(
+export async function verify(
   cipher: FieldCipher,
   entity: EntityMetadata,
   options: WalkOptions<VerifyReport>,
 ): Promise<VerifyReport> {
-  return scan(entity, options, { rows: 0, missing: 0, different: 0, erased: 0 }, async (rows) => {
+  const warnings: string[] = [];
+  for (const field of fieldsOf(entity)) {
+    const warning = await withRunner(entity, undefined, (own) => collationWarning(own, field));
+    if (warning) warnings.push(warning);
+  }
+  const start: VerifyReport = {
+    rows: 0,
+    missing: 0,
+    different: 0,
+    erased: 0,
+    wrongSubject: 0,
+    damaged: [],
+    warnings,
+  };
+  return scan(entity, options, start, async (rows) => {
     const found = await inspect(cipher, entity, rows);
     return {
       rows: rows.length,
       missing: count(found, ({ isMissing }) => isMissing),
-      different: count(found, ({ isMissing, repairs }) => !isMissing && repairs.length > 0),
+      different: count(
+        found,
+        ({ isMissing, repairs, damaged }) => !isMissing && repairs.length + damaged.length > 0,
+      ),
+      wrongSubject: found.reduce((sum, { wrongSubject }) => sum + wrongSubject, 0),
+      damaged: found.flatMap(({ damaged }) => damaged),
       erased: count(found, ({ isErased }) => isErased),
     };
   });
@@ -49,13 +75,15 @@ export function backfill(
   entity: EntityMetadata,
   options: WalkOptions<BackfillReport>,
 ): Promise<BackfillReport> {
-  return scan(entity, options, { rows: 0, written: 0, skipped: 0, erased: 0 }, async (rows) => {
+  const start: BackfillReport = { rows: 0, written: 0, skipped: 0, erased: 0, damaged: [] };
+  return scan(entity, options, start, async (rows) => {
     const found = await inspect(cipher, entity, rows);
     const erased = count(found, ({ isErased }) => isErased);
-    let due = found.filter(({ repairs }) => repairs.length > 0);
+    const damaged = found.flatMap(({ lost }) => lost);
+    const due = found.filter(({ repairs }) => repairs.length > 0);
     let left = due;
     try {
-      left = due = await withKeys(cipher, due);
+      await addKeys(cipher, due);
       // A batch waits for no row while it holds others, so it cannot deadlock with the application.
       left = await store(cipher, entity, due, 'FOR UPDATE SKIP LOCKED');
     } catch (error) {
@@ -63,13 +91,21 @@ export function backfill(
       if (isFieldkeyError(error) && !isFieldkeyError(error, 'too_large', 'invalid_request'))
         throw error;
     }
-    const report = { rows: rows.length, written: due.length - left.length, skipped: 0, erased };
+    const report = {
+      rows: rows.length,
+      written: due.length - left.length,
+      skipped: 0,
+      erased,
+      damaged,
+    };
     for (const { row } of left) {
       const outcome = await repairAlone(cipher, entity, row).catch((cause: Error) => {
-        const name = `${entity.name} ${fieldsOf(entity)[0]?.idOf(row).join('/')}`;
         // A database's error carries the statement's values.
         const safe = isFieldkeyError(cause) ? { cause } : {};
-        throw new Error(`The backfill cannot write ${name}: ${cause.message}`, safe);
+        throw new Error(
+          `The backfill cannot write ${nameOfRow(entity, row)}: ${cause.message}`,
+          safe,
+        );
       });
       if (outcome) report[outcome]++;
     }
@@ -81,24 +117,18 @@ export function backfill(
 async function repairAlone(cipher: FieldCipher, entity: EntityMetadata, id: Row) {
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
     const stored = await withRunner(entity, undefined, (own) => new Table(own, entity).byIds([id]));
-    const due = await withKeys(cipher, await inspect(cipher, entity, [...stored.values()]));
+    const found = await inspect(cipher, entity, [...stored.values()]);
+    const due = found.filter(({ repairs }) => repairs.length > 0);
     if (due.length === 0) return undefined;
+    await addKeys(cipher, due);
     const left = await store(cipher, entity, due, 'FOR UPDATE');
     if (left.length === 0) return 'written';
   }
   return 'skipped';
 }
 
-/** Encrypts what needs it, and gives the rows that are to be written. */
-async function withKeys(cipher: FieldCipher, findings: Finding[]): Promise<Finding[]> {
-  const sealed = findings.flatMap(({ repairs }) => repairs.filter(({ needsKey }) => needsKey));
-  await cipher.encrypt(sealed);
-  // A shred since the first look has missed the new key, but not the one that it replaces.
-  const replaced = await cipher.read(
-    sealed.filter(({ field, row }) => valueOf(row, field.cipherId)),
-  );
-  const erased = new Set(replaced.filter(({ isErased }) => isErased).map(({ row }) => row));
-  return findings.filter(({ row, repairs }) => repairs.length > 0 && !erased.has(row));
+function addKeys(cipher: FieldCipher, due: Finding[]): Promise<void> {
+  return cipher.encrypt(due.flatMap(({ repairs }) => repairs.filter(({ needsKey }) => needsKey)));
 }
 
 /** Writes the rows that are still as they were read, and gives back the others. */
@@ -109,17 +139,11 @@ async function store(
   lock: Parameters<Table['byIds']>[1],
 ): Promise<Finding[]> {
   if (due.length === 0) return [];
-  const watched = fieldsOf(entity).flatMap((own) => [
-    own.column,
-    own.cipherId,
-    ...own.subjectColumns,
-  ]);
+  const watched = fieldsOf(entity).flatMap((own) => [...own.columns, ...own.subjectColumns]);
   return withRunner(entity, undefined, async (runner) => {
-    await freeUniqueIndexes(
-      runner,
-      cipher,
-      due.flatMap(({ repairs }) => repairs),
-    );
+    const repairs = due.flatMap((finding) => finding.repairs);
+    await prepareToStore(runner, repairs, 'onUpdate');
+    await freeUniqueIndexes(runner, cipher.holding('connection'), repairs);
     return atomically(runner, async (own) => {
       const table = new Table(own, entity);
       const now = await table.byIds(
@@ -133,11 +157,20 @@ async function store(
           return (
             current &&
             watched.every((column) =>
-              isDeepStrictEqual(valueOf(row, column), valueOf(current, column)),
+              isDeepStrictEqual(keyValueOf(row, column), keyValueOf(current, column)),
             )
           );
         }),
       );
+      // An erasure since the first look has missed the new key, but not the one that it replaces.
+      const replacing = [...same].flatMap((finding) =>
+        finding.repairs
+          .filter(({ field, row, value }) => value !== null && storedValueOf(field, row).cipherText)
+          .map((repair) => ({ ...repair, finding })),
+      );
+      (await cipher.holding('transaction').checkKeys(replacing)).forEach((key, at) => {
+        if (key === 'key_destroyed') same.delete(replacing[at]?.finding as Finding);
+      });
       await table.update([...same].flatMap(({ repairs }) => repairs));
       return due.filter((finding) => !same.has(finding));
     });

@@ -1,34 +1,39 @@
 import type {
   DataSource,
-  EntityManager,
   EntityMetadata,
   EntityTarget,
   FindOptionsWhere,
   ObjectLiteral,
 } from 'typeorm';
-import type { Attribution, FieldkeyClient } from '../client';
+import type { FieldkeyClient } from '../client';
 import { backfill, type BackfillReport, verify, type VerifyReport } from './backfill';
-import { eraseRow } from './erase';
+import { type EraseOptions, Erasure } from './erase';
 import { assertHooked } from './hooks/install';
 import { fieldsOf } from './model/fields-of';
 import { attach, isAttached } from './rows/attachments';
-import { type FieldCipher, searchTerm } from './rows/field-cipher';
-import { withRunner } from './rows/own-runner';
+import {
+  checkFieldsOptions,
+  type EncryptFieldsOptions,
+  FieldCipher,
+  searchTerm,
+} from './rows/field-cipher';
 import { conditionsOf } from './search';
+import { warnOfSharedSubjects } from './shared-subjects';
 import type { WalkOptions } from './scan';
 
 type Wanted<Entity> = FindOptionsWhere<Entity> | Record<string, unknown>;
 
-export interface EraseOptions extends Attribution {
-  /** Clears the row inside this transaction. A rollback does not bring the keys back. */
-  manager?: EntityManager;
-}
+type Id = string | number | ObjectLiteral;
 
 /** Makes an initialized data source encrypt and decrypt every `@Encrypted` property. */
-export function encryptFields(dataSource: DataSource, client: FieldkeyClient): EncryptedFields {
+export function encryptFields(
+  dataSource: DataSource,
+  client: FieldkeyClient,
+  options?: EncryptFieldsOptions,
+): EncryptedFields {
   if (!dataSource.isInitialized)
     throw new TypeError('Initialize the data source before encryptFields()');
-  return new EncryptedFields(dataSource, client);
+  return new EncryptedFields(dataSource, client, options);
 }
 
 /** What can be done with the encrypted fields of one data source, besides loading and saving. */
@@ -38,12 +43,15 @@ export class EncryptedFields {
   constructor(
     private readonly dataSource: DataSource,
     client: FieldkeyClient,
+    options: EncryptFieldsOptions = {},
   ) {
     if (isAttached(dataSource))
       throw new TypeError('encryptFields() was already called for this data source');
     assertHooked(dataSource);
     dataSource.entityMetadatas.forEach(fieldsOf);
-    this.cipher = attach(dataSource, client);
+    this.cipher = new FieldCipher(client, checkFieldsOptions(options));
+    attach(dataSource, this.cipher);
+    warnOfSharedSubjects({ dataSource, cipher: this.cipher });
     // Callers may take it out of this object.
     this.index = this.index.bind(this);
   }
@@ -76,16 +84,37 @@ export class EncryptedFields {
     throw new TypeError(`${property} has no blind index`);
   }
 
-  /** Shreds the row's subjects and clears what it holds in the clear. Gives the number of keys. */
-  async erase(
+  /**
+   * Erases a person: shreds the subject, such as `patient/30`, then clears its masks, indexes and
+   * old columns in every entity. The scope is added for you. Gives the number of keys.
+   */
+  async eraseSubject(subject: string, options: EraseOptions = {}): Promise<number> {
+    // What `patient/${id}` gives for a missing id would erase nobody, and look like success.
+    if (typeof subject !== 'string' || /(^|\/undefined)$/.test(subject))
+      throw new TypeError('eraseSubject() needs a whole subject, such as patient/30');
+    return this.erasure(options).ofSubject(subject);
+  }
+
+  /** Destroys the values that one row holds now, and nothing else of their subject. */
+  async eraseValues(
     entity: EntityTarget<ObjectLiteral>,
-    id: string | number | ObjectLiteral,
-    { manager, actor, reason }: EraseOptions = {},
+    id: Id,
+    options: EraseOptions = {},
   ): Promise<number> {
     const metadata = this.encrypted(entity);
-    const idMap = metadata.ensureEntityIdMap(id ?? {});
-    return withRunner(metadata, manager?.queryRunner, (runner) =>
-      eraseRow(runner, this.cipher, metadata, idMap, { actor, reason }),
+    return this.erasure(options).ofRow(metadata, metadata.ensureEntityIdMap(id ?? {}));
+  }
+
+  /** Does `eraseSubject` for each subject of this row. For a visit, that is the whole patient. */
+  async erase(
+    entity: EntityTarget<ObjectLiteral>,
+    id: Id,
+    options: EraseOptions = {},
+  ): Promise<number> {
+    const metadata = this.encrypted(entity);
+    return this.erasure(options).ofRowAndItsSubjects(
+      metadata,
+      metadata.ensureEntityIdMap(id ?? {}),
     );
   }
 
@@ -97,12 +126,16 @@ export class EncryptedFields {
     return backfill(this.cipher, this.encrypted(entity), options);
   }
 
-  /** Opens every value and compares it with its old column, mask and indexes. Writes nothing. */
+  /** Opens every value and compares it with its subject, old column, mask and indexes. Writes nothing. */
   async verify(
     entity: EntityTarget<ObjectLiteral>,
     options: WalkOptions<VerifyReport> = {},
   ): Promise<VerifyReport> {
     return verify(this.cipher, this.encrypted(entity), options);
+  }
+
+  private erasure(options: EraseOptions): Erasure {
+    return new Erasure({ dataSource: this.dataSource, cipher: this.cipher }, options);
   }
 
   private encrypted(entity: EntityTarget<ObjectLiteral>): EntityMetadata {

@@ -5,7 +5,9 @@ import { ColumnGuard } from './model/column-guard';
 import { declare, indexesOf } from './model/declaration';
 import type { AnyOptions, EncryptedOptions, ValueType } from './model/options';
 
-const OPTIONS = 'name type nullable mask blindIndex indexes subject from aad'.split(' ');
+const OPTIONS = 'name type nullable maxBytes mask blindIndex indexes subject from aad'.split(' ');
+/** The service's limit. */
+const MAX_BYTES = 1024 * 1024;
 const INDEX_OPTIONS = ['normalize', 'unique'];
 
 /**
@@ -59,6 +61,16 @@ function checkOptions(label: string, options: AnyOptions): void {
     throw new TypeError(`${label}: type must be one of ${Object.keys(CODECS).join(', ')}`);
   if (options.from !== undefined && (typeof options.from !== 'string' || !options.from))
     throw new TypeError(`${label}: from must name a column`);
+  const { subject, maxBytes = 1 } = options;
+  if (!Number.isInteger(maxBytes) || maxBytes < 1 || maxBytes > MAX_BYTES)
+    throw new TypeError(`${label}: maxBytes must be a whole number from 1 to ${MAX_BYTES}`);
+  if (subject !== undefined && typeof subject !== 'function') {
+    if (typeof subject === 'object') allow(subject, ['prefix', 'column'], 'subject.');
+    if (![subject?.prefix, subject?.column].every((part) => typeof part === 'string' && part))
+      throw new TypeError(`${label}: subject must be { prefix, column } or a function`);
+    if (subject.prefix.endsWith('/'))
+      throw new TypeError(`${label}: subject.prefix must not end with a slash, which is added`);
+  }
   for (const [name, index] of Object.entries(options.indexes ?? {})) {
     if (!/^[a-z]\w*$/i.test(name) || (typeof index !== 'function' && !index.part))
       throw new TypeError(`${label}: the index ${name} needs a plain name and a function`);

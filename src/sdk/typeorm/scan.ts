@@ -1,8 +1,17 @@
 import type { EntityMetadata } from 'typeorm';
+import { isFieldkeyError } from '../client';
+import type { DamagedValue } from './errors';
 import { fieldsOf } from './model/fields-of';
 import { type Row, valueOf, type Values } from './model/orm';
-import { type FieldCipher, isOutdated, type Write } from './rows/field-cipher';
+import {
+  damageOf,
+  type FieldCipher,
+  isOutdated,
+  type Reading,
+  type Write,
+} from './rows/field-cipher';
 import { withRunner } from './rows/own-runner';
+import { findReal, realColumnsOf } from './rows/real-columns';
 import { Table } from './rows/table';
 
 export interface Progress {
@@ -12,6 +21,8 @@ export interface Progress {
   rows: number;
   /** Rows with an erased value, which is left alone. */
   erased: number;
+  /** The first 10,000 values that do not decrypt. */
+  damaged: DamagedValue[];
 }
 
 export interface WalkOptions<Report> {
@@ -30,18 +41,25 @@ export interface Finding {
   isErased: boolean;
   /** A value has no ciphertext. */
   isMissing: boolean;
+  /** How many of its values have a key of another subject. */
+  wrongSubject: number;
+  damaged: DamagedValue[];
+  /** Those of the damaged values that no old column can replace. */
+  lost: DamagedValue[];
   /** With their masks and indexes. */
   repairs: (Write & { needsKey: boolean })[];
 }
 
 const BATCHES_AT_ONCE = 3;
+/** With a wrong token or a wrong `aad`, every value of a table is damaged. */
+const MAX_LISTED = 10_000;
 
-/** Walks a table in the order of its ids, and adds up what `work` counts in each batch. */
+/** Reads a table in the order of its ids, and adds up what `work` counts in each batch. */
 export async function scan<Report extends Progress>(
   entity: EntityMetadata,
   { onProgress, after, batchSize = 1000, signal }: WalkOptions<Report>,
   start: Report,
-  work: (rows: Row[]) => Promise<Omit<Report, 'after'>>,
+  work: (rows: Row[]) => Promise<Partial<Report>>,
 ): Promise<Report> {
   if (!Number.isSafeInteger(batchSize) || batchSize < 1)
     throw new TypeError('batchSize must be a whole number above 0');
@@ -50,11 +68,12 @@ export async function scan<Report extends Progress>(
   const running: { counts: Promise<object>; after?: Row }[] = [];
   const finishOldest = async () => {
     const { counts, after } = running.shift() as (typeof running)[number];
-    const sums = Object.entries(await counts).map(([name, count]) => [
-      name,
-      (report[name as keyof Report] as number) + (count as number),
-    ]);
-    report = { ...(Object.fromEntries(sums) as Report), after };
+    const sums = Object.entries(await counts).map(([name, more]: [string, number | unknown[]]) => {
+      const sum = report[name as keyof Report] as number | unknown[];
+      if (typeof sum === 'number') return [name, sum + (more as number)];
+      return [name, sum.concat(more).slice(0, MAX_LISTED)];
+    });
+    report = { ...report, ...(Object.fromEntries(sums) as Partial<Report>), after };
     await onProgress?.(report);
   };
   try {
@@ -77,29 +96,83 @@ export async function scan<Report extends Progress>(
   }
 }
 
-/** Compares what rows store with what their values call for. */
+export const nameOfRow = (entity: EntityMetadata, row: Row) =>
+  `${entity.name} ${fieldsOf(entity)[0]?.idOf(row).join('/')}`;
+
+/** Compares what rows store with what their values call for. A failure names the row at fault. */
 export async function inspect(
   cipher: FieldCipher,
   entity: EntityMetadata,
   rows: Row[],
 ): Promise<Finding[]> {
+  try {
+    return await compare(cipher, entity, rows);
+  } catch (error) {
+    if (isFieldkeyError(error) && !isFieldkeyError(error, 'too_large', 'invalid_request'))
+      throw error;
+    if (rows.length === 1)
+      throw new Error(
+        `Cannot encrypt ${nameOfRow(entity, rows[0] as Row)}: ${(error as Error).message}`,
+        { cause: error },
+      );
+    const half = Math.ceil(rows.length / 2);
+    return [
+      ...(await inspect(cipher, entity, rows.slice(0, half))),
+      ...(await inspect(cipher, entity, rows.slice(half))),
+    ];
+  }
+}
+
+async function compare(
+  cipher: FieldCipher,
+  entity: EntityMetadata,
+  rows: Row[],
+): Promise<Finding[]> {
   const fields = fieldsOf(entity);
-  const readings = await cipher.read(
-    rows.flatMap((row) => fields.map((field) => ({ field, row }))),
-  );
-  const cells = readings.map((reading) => {
-    const { field, row, value, isErased, wasCleared } = reading;
-    const hasCipherText = valueOf(row, field.cipherText) !== null;
+  const all = rows.flatMap((row) => fields.map((field) => ({ field, row })));
+  const [readings, keys] = await Promise.all([cipher.read(all), cipher.checkKeys(all)]);
+  const real = readings.some(({ field, stored }) => field.isMoving && stored.mark)
+    ? await withRunner(entity, undefined, (runner) => realColumnsOf(runner, entity))
+    : [];
+  const cells = readings.map((reading, at) => {
+    const { field, row, value, stored, isOnlyCopy } = reading;
+    const isGone = keys[at] === 'key_destroyed';
+    const half = isGone ? undefined : missingHalf(reading);
+    const damage = half
+      ? damageOf(reading, 'decryption_failed', `Its ${half} is missing`)
+      : reading.damage;
+    const isLost = !!half || value === undefined;
+    const isErased = !isLost && (reading.isErased || (isGone && stored.cipherText !== null));
+    const hasWrongSubject = keys[at] === 'other_subject' && stored.cipherText !== null && !isLost;
     const columns: Values = new Map();
-    if (wasCleared && field.isMoving) columns.set(field.column, value);
-    return { field, row, value, isErased, hasCipherText, needsKey: isOutdated(reading), columns };
+    const restoresOld = field.isMoving && isOnlyCopy;
+    if (restoresOld) columns.set(field.column, value);
+    // A null stays marked for as long as the old column cannot hold it.
+    const isStuck = restoresOld && value === null && !findReal(real, field.column)?.isNullable;
+    const isSkipped = isLost || isErased || isStuck;
+    const needsKey = !isSkipped && (hasWrongSubject || isOutdated(reading));
+    const unchanged = { mark: stored.mark };
+    return {
+      field,
+      row,
+      value,
+      columns,
+      unchanged,
+      stored,
+      damage,
+      isLost,
+      isErased,
+      isSkipped,
+      hasWrongSubject,
+      needsKey,
+    };
   });
-  await cipher.derive(cells);
+  await cipher.derive(cells.filter(({ isSkipped }) => !isSkipped));
   return rows.map((row, at) => {
     const own = cells.slice(at * fields.length, (at + 1) * fields.length);
     const repairs = own.filter(
-      ({ field, isErased, needsKey, columns, value }) =>
-        !isErased &&
+      ({ field, isSkipped, needsKey, columns, value }) =>
+        !isSkipped &&
         (needsKey ||
           field.derived.some(
             (column) =>
@@ -109,8 +182,20 @@ export async function inspect(
     return {
       row,
       isErased: own.some(({ isErased }) => isErased),
-      isMissing: repairs.some(({ needsKey, hasCipherText }) => needsKey && !hasCipherText),
+      isMissing: repairs.some(
+        ({ needsKey, stored, value }) => needsKey && stored.cipherText === null && value !== null,
+      ),
+      wrongSubject: own.filter(({ hasWrongSubject }) => hasWrongSubject).length,
+      damaged: own.flatMap(({ damage }) => damage ?? []),
+      lost: own.flatMap(({ damage, isLost }) => (isLost && damage) || []),
       repairs,
     };
   });
+}
+
+/** No erasure empties just one of the two columns, but a careless migration does. */
+function missingHalf({ field, stored: { cipherText, cipherId } }: Reading): string | undefined {
+  if (cipherText && !cipherId) return 'cipher id';
+  const isReplaceable = field.isMoving && cipherText === null;
+  return cipherId && !cipherText && !isReplaceable ? 'ciphertext' : undefined;
 }

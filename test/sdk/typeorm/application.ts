@@ -2,7 +2,7 @@ import 'reflect-metadata';
 import { startFieldkey } from 'fieldkey/testing';
 import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
-import { DataSource } from 'typeorm';
+import { DataSource, Entity } from 'typeorm';
 import { sqliteDriver } from '../../../src/common/database/sqlite-driver';
 import { FieldkeyClient } from '../../../src/sdk/client';
 import { encryptFields } from '../../../src/sdk/typeorm';
@@ -30,10 +30,26 @@ export async function newDatabase() {
 export const withDriver = (location) =>
   dialect === 'sqlite' ? { ...location, driver: sqliteDriver() } : location;
 
+/** An entity class with these decorators on its properties, the lowest first. */
+export function defineEntity(name, table, properties, Base = class {}) {
+  const Defined = class extends Base {};
+  Object.defineProperty(Defined, 'name', { value: name });
+  for (const [property, decorators] of Object.entries(properties))
+    for (const decorate of [decorators].flat()) decorate(Defined.prototype, property);
+  Entity(table)(Defined);
+  return Defined;
+}
+
 class Application {
-  async start() {
-    [this.service, this.location] = await Promise.all([startFieldkey(), newDatabase()]);
+  /** The messages that the plugin has warned with in this test. */
+  warnings = [];
+
+  async start(serve) {
+    [this.service, this.location] = await Promise.all([serve(), newDatabase()]);
     onCleanUp(this.service.stop);
+    jest.spyOn(process, 'emitWarning').mockImplementation((message, options) => {
+      if (options?.type === 'FieldkeyWarning') this.warnings.push(message);
+    });
     this.client = new FieldkeyClient(this.service);
     onCleanUp(() => this.client.close());
     this.plain = await this.connect([]);
@@ -42,15 +58,21 @@ class Application {
   async connect(entities, options) {
     const all = { ...withDriver(this.location), entities, synchronize: true, ...options };
     const source = await new DataSource(all).initialize();
-    onCleanUp(() => source.destroy());
+    onCleanUp(() => source.isInitialized && source.destroy());
     return source;
   }
 
   /** `rows` is the repository of the first entity. */
-  async open(entities, { client = this.client, ...options } = {}) {
+  async open(entities, { client = this.client, plugin, ...options } = {}) {
     const source = await this.connect(entities, options);
-    const fields = encryptFields(source, client);
+    // The default deadline is too short for a heavily loaded machine.
+    const fields = encryptFields(source, client, { deadlineMs: 60_000, ...plugin });
     return { source, fields, rows: source.getRepository(entities[0]) };
+  }
+
+  /** The same in a database of its own. */
+  async openApart(entities, options) {
+    return this.open(entities, { ...(await newDatabase()), ...options });
   }
 
   /** The client, with something to do before each call of one method. */
@@ -89,9 +111,12 @@ class Application {
 }
 
 /** A throwaway service and an application's database, for all the tests of a file. */
-export function useApplication() {
+export function useApplication(serve = startFieldkey) {
   const app = new Application();
-  beforeAll(() => app.start());
+  beforeAll(() => app.start(serve));
+  beforeEach(() => {
+    app.warnings = [];
+  });
   return app;
 }
 

@@ -14,7 +14,7 @@ export class Customer {
 export class DropPlainEmail1700000000003 implements MigrationInterface {
   async up(runner: QueryRunner): Promise<void> {
     const left: unknown[] = await runner.query(
-      'SELECT id FROM customer WHERE email IS NOT NULL AND email_cipher_text IS NULL LIMIT 1',
+      'SELECT id FROM customer WHERE email IS NOT NULL AND email_cipher_id IS NULL LIMIT 1',
     );
     if (left.length > 0) throw new Error('Run the backfill first');
     await runner.dropColumn('customer', 'email');

@@ -2,13 +2,17 @@
 export function around<Self, Args extends unknown[], Result>(
   { prototype }: { prototype: object },
   name: string,
-  wrapper: (self: Self, proceed: (on?: Self) => Result, ...args: Args) => Result,
+  wrapper: (self: Self, proceed: (on?: Self, others?: Args) => Result, ...args: Args) => Result,
 ): void {
   const original = Reflect.get(prototype, name) as unknown;
   if (typeof original !== 'function')
     throw new TypeError(`This version of TypeORM is not supported: it has no ${name}()`);
   Reflect.set(prototype, name, function (this: Self, ...args: Args) {
-    return wrapper(this, (on = this) => original.apply(on, args) as Result, ...args);
+    return wrapper(
+      this,
+      (on = this, others = args) => original.apply(on, others) as Result,
+      ...args,
+    );
   });
 }
 

@@ -3,8 +3,9 @@ import type { Subject as Change } from 'typeorm/persistence/Subject';
 import { refusePlaintext } from '../model/column-guard';
 import type { Field } from '../model/field';
 import { fieldsOf } from '../model/fields-of';
-import { type Column, isObject, type Row, valueOf } from '../model/orm';
+import { type Column, isObject, type Row } from '../model/orm';
 import { columnValuesOf, viewOf } from '../model/row-view';
+import { storedValueOf } from '../model/stored-value';
 import type { Cell, FieldCipher, Write } from '../rows/field-cipher';
 import { isErasedNull, isErasedValue, applyReading, wasLoadedErased } from '../rows/snapshots';
 import { Table } from '../rows/table';
@@ -51,7 +52,7 @@ export async function writesOf(
     const columnValues = stored ? columnValuesOf(table.columns, stored) : [];
     const changed = changedValues(change);
     const row = viewOf(entity, [databaseEntity, given, identifier], [...columnValues, ...changed]);
-    const updateOf = (field: Field, value: unknown) => ({
+    const updateOf = (field: Field, value: unknown): Update => ({
       change,
       field,
       row,
@@ -62,8 +63,8 @@ export async function writesOf(
     if (!stored) continue;
     const earlier = viewOf(entity, [databaseEntity], columnValues);
     for (const field of owned) {
-      if (edits.has(field) || !valueOf(stored, field.cipherId)) continue;
-      const [from, to] = [field.subjectIfKnown(earlier), field.subjectIfKnown(row)];
+      if (edits.has(field) || !storedValueOf(field, stored).cipherId) continue;
+      const [from, to] = [earlier, row].map((view) => field.subjectIfKnown(view, cipher?.scope));
       const isMoved =
         from && to ? from !== to : changed.some(([own]) => field.subjectColumns.includes(own));
       if (isMoved) moves.push({ field, row: stored, update: updateOf(field, null) });
@@ -71,8 +72,13 @@ export async function writesOf(
   }
   if (!moves[0]) return updates;
   const readings = await (cipher ?? refusePlaintext(moves[0].field.label)).read(moves);
-  const moved = moves.map(({ update }, at) => ({ ...update, value: readings[at]?.value }));
-  return [...updates, ...moved.filter(({ value }) => value !== null)];
+  const moved = moves.map(({ update }, at) => ({
+    ...update,
+    value: readings[at]?.value,
+    unchanged: readings[at]?.stored,
+  }));
+  // An erased or damaged value cannot follow its row to the new owner.
+  return [...updates, ...moved.filter(({ value }) => value != null)];
 }
 
 /** TypeORM has not loaded an old column with `select: false`, so we do not know yet if it is erased. */

@@ -31,7 +31,9 @@ export async function insertThroughBuilder(
   const runner = runnerOf(builder);
   if (runner && isOwnRunner(runner)) return insertInChunks(builder, proceed, entity, runner, given);
   if (!writesFields(builder, entity) || given.length === 0) return proceed();
-  const cipher = callListeners ? await cipherOf(dataSourceOf(entity)) : undefined;
+  const cipher = callListeners
+    ? (await cipherOf(dataSourceOf(entity)))?.holding('transaction')
+    : undefined;
 
   const insert = async (runner: QueryRunner) => {
     const announced = callListeners ? given : [];
@@ -75,15 +77,18 @@ function writesFields({ expressionMap }: Insert, entity: EntityMetadata): boolea
   const overwritten = [...(onUpdate?.overwrite ?? []), ...(onUpdate?.columns ?? [])];
   const isOverwritten = ({ databaseName }: Column) => overwritten.includes(databaseName);
   const isBlind = onUpdate || insertFromSelect || /\bUPDATE\b/i.test(onConflict);
-  const written = fieldsOf(entity).filter(({ columns, subjectColumns, label }) => {
-    const isWritten = columns.some(isInserted);
-    const isSplit = isWritten && (isBlind || !columns.every(isInserted));
-    if (isSplit || [...columns, ...subjectColumns].some(isOverwritten))
-      throw new UnencryptedWriteError(
-        `${label} cannot be part of an upsert, a partial insert or an insert from a select; use save()`,
-      );
-    return isWritten;
-  });
+  const written = fieldsOf(entity).filter(
+    ({ column, columns, subjectColumns, label, isMoving }) => {
+      const isWritten = columns.some(isInserted);
+      const isSplit = isWritten && (isBlind || !columns.every(isInserted));
+      const takesDefault = !isWritten && isMoving && column.default != null;
+      if (isSplit || takesDefault || [...columns, ...subjectColumns].some(isOverwritten))
+        throw new UnencryptedWriteError(
+          `${label} cannot be part of an upsert, a partial insert or an insert from a select; use save()`,
+        );
+      return isWritten;
+    },
+  );
   return written.length > 0;
 }
 

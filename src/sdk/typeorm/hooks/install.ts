@@ -8,8 +8,8 @@ import { Broadcaster } from 'typeorm/subscriber/Broadcaster';
 import { around } from './around';
 import { insertThroughBuilder } from './inserting';
 import { decryptBeforeHooks, selectCipherColumns } from './loading';
-import { checkQuery } from './query-guard';
-import { insertSubjects, loadInChunks, updateSubjects } from './saving';
+import { checkQuery, labelOwnCondition } from './query-guard';
+import { insertSubjects, loadStoredRows, updateSubjects } from './saving';
 import { guardSchema } from './schema-guard';
 
 const BY_FOLDER = {
@@ -52,14 +52,20 @@ export function installHooks(): void {
     if (!isSupported(copy) || hooked.has(classes.DataSource)) continue;
     around(classes.Broadcaster, 'broadcast', decryptBeforeHooks);
     around(classes.SelectQueryBuilder, 'executeEntitiesAndRawResults', selectCipherColumns);
-    around(classes.SubjectDatabaseEntityLoader, 'load', loadInChunks);
+    around(classes.SubjectDatabaseEntityLoader, 'load', loadStoredRows);
     around(classes.SubjectExecutor, 'executeInsertOperations', insertSubjects);
     around(classes.SubjectExecutor, 'executeUpdateOperations', updateSubjects);
     around(classes.InsertQueryBuilder, 'execute', insertThroughBuilder);
     around(classes.QueryBuilder, 'replacePropertyNamesForTheWholeQuery', checkQuery);
+    around(classes.QueryBuilder, 'getWherePredicateCondition', labelOwnCondition);
     around(classes.RdbmsSchemaBuilder, 'executeSchemaSyncOperationsInProperOrder', guardSchema);
     hooked.add(classes.DataSource);
   }
+}
+
+/** For a program whose last `@Encrypted` was removed: its schema changes need guarding too. */
+export function installHooksIfSupported(): void {
+  if (loadedCopies().every(isSupported)) installHooks();
 }
 
 export function assertHooked(dataSource: DataSource): void {

@@ -1,25 +1,37 @@
 import type { EntityMetadata, QueryRunner, SelectQueryBuilder } from 'typeorm';
+import { DamagedValueError } from '../errors';
 import { CipherText } from '../model/column-guard';
 import { fieldsOf } from '../model/fields-of';
 import { dataSourceOf, groupBy, isObject, type Row, valueOf } from '../model/orm';
 import { cipherOf } from '../rows/attachments';
 import type { Cell } from '../rows/field-cipher';
 import { applyReading } from '../rows/snapshots';
-import { isOwnRunner } from '../rows/own-runner';
+import { isOwnRunner, sameConnection } from '../rows/own-runner';
 
 /** Where `leftJoinAndMapOne()` and its like have put entities, outside any relation. */
 const mappedProperties = new WeakMap<EntityMetadata, Set<string>>();
 
+const tolerant = new WeakSet<object>();
+
+/** The same connection, on which a damaged value loads as undefined, so that it can be replaced. */
+export function toleratingDamage(runner: QueryRunner): QueryRunner {
+  const broadcaster = Object.create(runner.broadcaster) as QueryRunner['broadcaster'];
+  tolerant.add(broadcaster);
+  return Object.assign(sameConnection(runner), { broadcaster });
+}
+
 /** Decrypts what a query loaded before any `@AfterLoad` or subscriber sees it. */
 export function decryptBeforeHooks(
-  _broadcaster: unknown,
+  broadcaster: { queryRunner: QueryRunner },
   proceed: () => Promise<void>,
   event: string,
   entity: EntityMetadata,
   rows: Row[],
 ): Promise<void> {
   const cells = event === 'Load' ? cellsOf(entity, rows) : [];
-  return cells.length > 0 ? open(entity, cells).then(() => proceed()) : proceed();
+  return cells.length > 0
+    ? decrypt(broadcaster.queryRunner, cells, tolerant.has(broadcaster)).then(() => proceed())
+    : proceed();
 }
 
 /** Selecting an encrypted property also selects what it takes to open it. */
@@ -52,13 +64,22 @@ export async function selectCipherColumns(
   selects.push(...added.map((selection) => ({ selection })));
   const result = await proceed();
   if (!query.callListeners && mainAlias?.hasMetadata)
-    await open(mainAlias.metadata, cellsOf(mainAlias.metadata, result.entities));
+    await decrypt(runner, cellsOf(mainAlias.metadata, result.entities));
   return result;
 }
 
-async function open(entity: EntityMetadata, cells: Cell[]): Promise<void> {
-  const cipher = cells.length > 0 ? await cipherOf(dataSourceOf(entity)) : undefined;
-  if (cipher) (await cipher.read(cells)).forEach(applyReading);
+async function decrypt(runner: QueryRunner, cells: Cell[], isTolerant = false): Promise<void> {
+  const cipher = cells.length > 0 ? await cipherOf(dataSourceOf(runner)) : undefined;
+  if (!cipher) return;
+  const held = runner.isTransactionActive ? 'transaction' : 'connection';
+  for (const reading of await cipher.holding(held).read(cells)) {
+    if (reading.damage && reading.value === undefined && !isTolerant) {
+      const error = new DamagedValueError(reading.damage);
+      if (!cipher.options.onDamaged) throw error;
+      cipher.options.onDamaged(error);
+    }
+    applyReading(reading);
+  }
 }
 
 function cellsOf(entity: EntityMetadata, rows: unknown[], cells: Cell[] = []): Cell[] {

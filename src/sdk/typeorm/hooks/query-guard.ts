@@ -1,5 +1,5 @@
 import type { EntityMetadata, QueryBuilder } from 'typeorm';
-import { UnencryptedWriteError } from '../errors';
+import { isFirstWarning, UnencryptedWriteError, warn } from '../errors';
 import type { Field } from '../model/field';
 import { fieldsOf } from '../model/fields-of';
 import { type Column, type Row, runnerOf, valueOf } from '../model/orm';
@@ -8,8 +8,29 @@ import { isOwnRunner } from '../rows/own-runner';
 type Builder = QueryBuilder<Row>;
 
 const STRING_LITERAL = /'(?:[^']|'')*'/g;
+const CURE = 'search with fields.where(), and do the rest after loading';
 const QUOTE = '["`]?';
 const literally = (text: string) => text.replace(/\W/g, '\\$&');
+
+const OWN_LABEL = '/* fieldkey */';
+const OWN_CONDITION = /\/\* fieldkey \*\/ \S+/g;
+const ownConditions = new WeakSet<object>();
+
+/** Declares a condition on an old column to come from `fields.where()`, which outlives the move. */
+export function ownCondition<Operator extends object>(operator: Operator): Operator {
+  ownConditions.add(operator);
+  return operator;
+}
+
+/** By the time that `checkQuery` sees such a condition it is SQL, so a comment has to mark it. */
+export function labelOwnCondition(
+  builder: Builder,
+  proceed: (on?: Builder, others?: [string, object]) => unknown,
+  path: string,
+  value: object,
+): unknown {
+  return ownConditions.has(value) ? proceed(builder, [`${OWN_LABEL} ${path}`, value]) : proceed();
+}
 
 /** Runs as each builder, or one nested in it, writes its statement. */
 export function checkQuery(builder: Builder, proceed: () => string): string {
@@ -17,19 +38,40 @@ export function checkQuery(builder: Builder, proceed: () => string): string {
   const { aliases, mainAlias, queryType, valuesSet } = builder.expressionMap;
   if (queryType === 'update' && mainAlias?.hasMetadata)
     checkUpdate(mainAlias.metadata, valuesSet as Row);
-  let text: string | undefined;
+  let expressions: string[] | undefined;
   for (const alias of queryType === 'insert' ? [] : aliases)
     for (const field of alias.hasMetadata ? fieldsOf(alias.metadata) : []) {
-      if (field.isMoving) continue;
-      text ??= expressionsOf(builder).join('\n').replace(STRING_LITERAL, "''");
+      expressions ??= expressionsOf(builder).map((text) =>
+        text.replace(STRING_LITERAL, "''").replace(OWN_CONDITION, ''),
+      );
       const { propertyName, databaseName } = field.column;
-      if (!text.includes(propertyName) && !text.includes(databaseName)) continue;
-      if (useOf(field, alias.name, queryType === 'select').test(text))
+      const uses = expressions
+        .filter((text) => text.includes(propertyName) || text.includes(databaseName))
+        .filter((text) => useOf(field, alias.name, queryType === 'select').test(text));
+      if (uses.length === 0) continue;
+      if (field.isMoving) warnOfUses(field, uses);
+      else
         throw new UnencryptedWriteError(
-          `${field.label} is encrypted, so the database cannot compare, sort or compute with it; search with fields.where(), and do the rest after loading`,
+          `${field.label} is encrypted, so the database cannot compare, sort or compute with it; ${CURE}`,
         );
     }
   return proceed();
+}
+
+/** Once for each query, whatever its values. The SQL is left out, since it may hold some. */
+function warnOfUses(field: Field, uses: string[]): void {
+  const shapeOf = (text: string) => text.replace(/\d+/g, '').replace(/(:\w+|'')(, *\1)+/g, '$1');
+  const fresh = uses.filter((text) => isFirstWarning(field, shapeOf(text)));
+  if (fresh.length === 0) return;
+  const keywords = fresh
+    .join(' ')
+    .toUpperCase()
+    .match(/\b(I?LIKE|BETWEEN|(ORDER|GROUP) BY)\b/g);
+  const hint = keywords ? ` (${[...new Set(keywords)].join(', ')})` : '';
+  warn(
+    'FIELDKEY_QUERY_ON_OLD_COLUMN',
+    `A query${hint} compares, sorts or computes with ${field.label}, and will throw once from is removed; ${CURE}`,
+  );
 }
 
 /** update() does not say which rows it will reach, and each needs a ciphertext of its own. */
@@ -41,9 +83,15 @@ function checkUpdate(entity: EntityMetadata, values: Row): void {
     values[column.propertyPath] !== undefined ||
     column.relationMetadata?.getEntityValue(values) !== undefined;
   const touched = [...entity.primaryColumns, ...bound].find(isSet);
+  const isGuessed = fieldsOf(entity).some(
+    (own) => own.subjectFunction && own.subjectColumns.includes(touched as Column),
+  );
+  const hint = isGuessed
+    ? '. A subject function may read it; a subject declared as { prefix, column } binds only that column'
+    : '';
   if (touched)
     throw new UnencryptedWriteError(
-      `update() cannot change ${entity.name}.${touched.propertyPath}, which encryption binds to its row; use save()`,
+      `update() cannot change ${entity.name}.${touched.propertyPath}, which encryption binds to its row; use save()${hint}`,
     );
 }
 
@@ -60,18 +108,18 @@ function expressionsOf(builder: Builder): string[] {
     ...query.joinAttributes.map(({ condition }) => condition ?? ''),
     ...query.selects.filter((own) => !isLoaded(own)).map(({ selection }) => selection),
     ...query.selectDistinctOn,
-    ...query.groupBys,
-    ...Object.keys(query.allOrderBys),
+    ...query.groupBys.map((text) => `GROUP BY ${text}`),
+    ...Object.keys(query.allOrderBys).map((text) => `ORDER BY ${text}`),
     ...assigned.map((value) => (typeof value === 'function' ? (value as () => string)() : '')),
   ];
 }
 
 /** Matches a use of the field, other than to count it or to ask whether it is null. */
-function useOf({ column }: Field, alias: string, needsAlias: boolean): RegExp {
+function useOf({ column, isMoving }: Field, alias: string, needsAlias: boolean): RegExp {
   const prefix = `(?:${QUOTE}${literally(alias)}${QUOTE}\\.)`;
   const property = `${prefix}${needsAlias ? '' : '?'}${QUOTE}${literally(column.propertyPath)}`;
-  // As sum() and its like write it.
-  const argument = `(?<=\\w\\()${prefix}?${QUOTE}${literally(column.databaseName)}`;
+  // A ciphertext column is named as sum() and its like write it. An old one may be named anywhere.
+  const argument = `${isMoving ? '' : '(?<=\\w\\()'}${prefix}?${QUOTE}${literally(column.databaseName)}`;
   const start = '(?<![\\w.:"`]|COUNT\\()';
   const end = `${QUOTE}(?![\\w."\`]|\\s+IS\\s+(?:NOT\\s+)?NULL)`;
   return new RegExp(`${start}(?:${property}|${argument})${end}`, 'i');

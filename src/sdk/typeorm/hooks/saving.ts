@@ -2,14 +2,16 @@ import type { QueryRunner, SaveOptions } from 'typeorm';
 import type { Subject as Change } from 'typeorm/persistence/Subject';
 import { refusePlaintext } from '../model/column-guard';
 import { fieldsOf } from '../model/fields-of';
-import { type Column, dataSourceOf, groupBy, chunksOf, type Row } from '../model/orm';
+import { type Column, dataSourceOf, groupBy, chunksOf, type Row, valueOf } from '../model/orm';
 import { cipherOf } from '../rows/attachments';
 import { insertRows } from '../rows/insert-rows';
 import { applyWrite } from '../rows/snapshots';
-import { ownRunner } from '../rows/own-runner';
+import { clearOldColumns, leftoverOf, prepareToStore } from '../rows/old-column';
+import { atomically, ownRunner } from '../rows/own-runner';
 import { freeUniqueIndexes } from '../rows/unique-indexes';
 import { withMembers } from './around';
 import { changedValues, writesOf } from './changes';
+import { toleratingDamage } from './loading';
 
 /** What runs a `save()`. TypeORM's "subject" is one row's change, and not a subject of ours. */
 interface Executor {
@@ -19,18 +21,38 @@ interface Executor {
   updateSubjects: Change[];
 }
 
+/** What loads the stored rows for a `save()` or a `remove()`. */
+interface Loader {
+  queryRunner: QueryRunner;
+  subjects: Change[];
+}
+
 type Proceed<Self> = (on?: Self) => Promise<void>;
 
 const hasFields = ({ metadata }: Change) => fieldsOf(metadata).length > 0;
 
-/** In one piece, TypeORM's look for existing rows outgrows a statement and takes quadratic time. */
-export async function loadInChunks(
-  loader: { subjects: Change[] },
-  proceed: Proceed<{ subjects: Change[] }>,
-): Promise<void> {
+export async function loadStoredRows(loader: Loader, proceed: Proceed<Loader>): Promise<void> {
   if (!loader.subjects.some(hasFields)) return proceed();
+  const queryRunner = toleratingDamage(loader.queryRunner);
+  // In one piece, TypeORM's look for existing rows outgrows a statement and takes quadratic time.
   for (const subjects of chunksOf(loader.subjects, 500))
-    await proceed(withMembers(loader, { subjects }));
+    await proceed(withMembers(loader, { subjects, queryRunner }));
+  for (const change of loader.subjects) await noticeExplicitNulls(loader.queryRunner, change);
+}
+
+/**
+ * A row that was never backfilled loads as null, so TypeORM would skip a write of null, and the
+ * old column's value would come back. A null that came from loading the row is no such write.
+ */
+async function noticeExplicitNulls(runner: QueryRunner, change: Change): Promise<void> {
+  const { entity: given, databaseEntity: stored, metadata } = change;
+  if (!given || !stored) return;
+  for (const field of fieldsOf(metadata)) {
+    const { column, cipherId } = field;
+    const isExplicit = valueOf(given, column) === null && valueOf(given, cipherId) === undefined;
+    if (isExplicit && valueOf(stored, cipherId) === null && (await leftoverOf(runner, field)))
+      column.setEntityValue(stored, undefined);
+  }
 }
 
 export async function insertSubjects(executor: Executor, proceed: Proceed<Executor>) {
@@ -68,18 +90,24 @@ export async function updateSubjects(executor: Executor, proceed: Proceed<Execut
     await cipher.seal(writes);
     await freeUniqueIndexes(runner, cipher, writes);
   }
+  for (const { field, columns, value } of writes)
+    if (field.isMoving) columns.set(field.column, field.normalize(value));
+  const toClear = await prepareToStore(runner, writes, 'onUpdate');
   // All of a field's columns, also those that look unchanged: another save may come in between.
-  for (const { change, field, value, columns } of writes) {
-    if (field.isMoving) put(change, field.column, value);
+  for (const { change, columns } of writes)
     for (const [column, stored] of columns) put(change, column, stored);
-  }
   executor.updateSubjects = executor.updateSubjects.filter(({ mustBeUpdated }) => mustBeUpdated);
-  await proceed(withMembers(executor, { queryRunner: ownRunner(runner) }));
+  const update = async (own: QueryRunner) => {
+    await proceed(withMembers(executor, { queryRunner: own }));
+    await clearOldColumns(own, toClear);
+  };
+  await (toClear.length > 0 ? atomically(runner, update) : update(ownRunner(runner)));
   for (const write of writes) if (write.change.entity) applyWrite(write.change.entity, write);
 }
 
-function cipherFor({ queryRunner, options }: Executor) {
-  return options?.listeners === false ? undefined : cipherOf(dataSourceOf(queryRunner));
+async function cipherFor({ queryRunner, options }: Executor) {
+  if (options?.listeners === false) return undefined;
+  return (await cipherOf(dataSourceOf(queryRunner)))?.holding('transaction');
 }
 
 function put(change: Change, column: Column, value: unknown): void {

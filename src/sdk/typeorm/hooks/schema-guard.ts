@@ -2,15 +2,27 @@ import type { EntityMetadata, QueryRunner, Table, TableColumn } from 'typeorm';
 import { UnencryptedWriteError } from '../errors';
 import type { Field } from '../model/field';
 import { fieldsOf } from '../model/fields-of';
-import { dataSourceOf } from '../model/orm';
+import { type Column, dataSourceOf, dialectOf } from '../model/orm';
+import { LONGEST_MARK, NO_KEY } from '../model/stored-value';
+import { capacityOf } from '../rows/real-columns';
 import { escapePath } from '../rows/table';
 import { withMembers } from './around';
 
 interface SchemaBuilder {
-  queryRunner: QueryRunner;
+  queryRunner: SchemaRunner;
   entityToSyncMetadatas: EntityMetadata[];
   getTablePath(target: EntityMetadata | Table): string;
 }
+
+/** What TypeORM's query runners have beyond their interface. */
+interface SchemaRunner extends QueryRunner {
+  loadedTables: Table[];
+  buildCreateColumnSql(column: TableColumn, skipPrimary: boolean): string;
+  executeQueries(up: { query: string }[], down: { query: string }[]): Promise<void>;
+}
+
+const CIPHER_COLUMN = /^(.*)cipher_?(text|id)$/i;
+const TAG_BYTES = 16;
 
 /** Keeps `migration:generate` and `synchronize` from dropping or rebuilding a column with data. */
 export async function guardSchema(
@@ -18,42 +30,137 @@ export async function guardSchema(
   proceed: (on?: SchemaBuilder) => Promise<void>,
 ): Promise<void> {
   const { queryRunner: runner } = builder;
-  const entities = builder.entityToSyncMetadatas.filter((entity) => fieldsOf(entity).length > 0);
-  if (entities.length === 0) return proceed();
-  const { loadedTables } = runner as unknown as { loadedTables: Table[] };
   const kept = new Set<string>();
-  for (const entity of entities) {
+  /** Our columns, and how many bytes each must hold. */
+  const sizes = new Map<string, number>();
+  for (const entity of builder.entityToSyncMetadatas) {
     const path = builder.getTablePath(entity);
-    const table = loadedTables.find((own) => builder.getTablePath(own) === path);
-    if (!table) continue;
+    const table = runner.loadedTables.find((own) => builder.getTablePath(own) === path);
     for (const field of fieldsOf(entity)) {
+      const size = applyMaxBytes(field);
+      if (!table) continue;
       await refuseLoss(runner, field, table);
       for (const name of columnsToKeep(field, table)) kept.add(`${table.name}.${name}`);
+      for (const column of [field.cipherText, field.cipherId, ...field.derived])
+        sizes.set(`${table.name}.${column.databaseName}`, isSized(field, column) ? size : 0);
     }
+    if (table) await refuseDrops(runner, entity, table);
   }
-  const isKept = (table: Table | string, column: TableColumn | string) =>
-    kept.has(`${(table as Table).name}.${(column as TableColumn).name}`);
-  const careful: Partial<QueryRunner> = {
+  if (sizes.size === 0) return proceed();
+  const keyOf = (table: Table | string, column: TableColumn | string) =>
+    `${(table as Table).name}.${(column as TableColumn).name}`;
+  const careful: Partial<SchemaRunner> = {
+    // TypeORM takes any lone difference between a table and its entity for a rename.
     async renameColumn(table, from, to) {
-      if (!isKept(table, from)) await runner.renameColumn(table, from, to);
+      if (!kept.has(keyOf(table, from)) && !sizes.has(keyOf(table, to)))
+        await runner.renameColumn(table, from, to);
     },
     async changeColumns(table, all) {
-      const changes = all.filter(({ oldColumn }) => !isKept(table, oldColumn));
+      const changes = [];
+      for (const { oldColumn, newColumn } of all) {
+        const size = sizes.get(keyOf(table, oldColumn));
+        if (size !== undefined) {
+          await widen(runner, table as Table, oldColumn, newColumn, size);
+          // For another type or length, TypeORM would drop the column and add it again.
+          const { type, length, charset, collation } = oldColumn;
+          Object.assign(newColumn, { type, length, charset, collation });
+        }
+        const isSame =
+          size !== undefined &&
+          oldColumn.isNullable === newColumn.isNullable &&
+          oldColumn.isUnique === newColumn.isUnique;
+        if (!isSame && !kept.has(keyOf(table, oldColumn))) changes.push({ oldColumn, newColumn });
+      }
       if (changes.length > 0) await runner.changeColumns(table, changes);
     },
   };
   await proceed(withMembers(builder, { queryRunner: withMembers(runner, careful) }));
 }
 
+const isSized = (field: Field, column: Column) =>
+  column === field.cipherText || column === field.mask;
+
+/** Gives the field's columns a type that holds its `maxBytes`, and returns the size that they need. */
+function applyMaxBytes(field: Field): number {
+  const { maxBytes } = field.options;
+  if (!maxBytes) return 0;
+  const size = 4 * Math.ceil((maxBytes + TAG_BYTES) / 3) + LONGEST_MARK;
+  // Not in the decorator, which does not know the database.
+  if (capacityOf(dialectOf(dataSourceOf(field.entity)), 'text') < size)
+    for (const column of field.columns) if (isSized(field, column)) column.type = 'mediumtext';
+  return size;
+}
+
+/** Changes the type in place. There is no way down, since narrowing could cut values short. */
+async function widen(
+  runner: SchemaRunner,
+  table: Table,
+  column: TableColumn,
+  wanted: TableColumn,
+  size: number,
+) {
+  const source = dataSourceOf(runner);
+  const dialect = dialectOf(source);
+  const { driver } = source;
+  if (capacityOf(dialect, `${column.type}(${column.length})`) >= size) return;
+  Object.assign(column, { type: wanted.type, length: wanted.length });
+  const change =
+    dialect === 'mysql'
+      ? `MODIFY ${runner.buildCreateColumnSql(column, true)}`
+      : `ALTER COLUMN ${driver.escape(column.name)} TYPE ${column.type}`;
+  await runner.executeQueries(
+    [{ query: `ALTER TABLE ${escapePath(driver, table.name)} ${change}` }],
+    [],
+  );
+}
+
+/** For columns that no `@Encrypted` declares any more, and for old columns that are still in use. */
+async function refuseDrops(runner: QueryRunner, entity: EntityMetadata, table: Table) {
+  const source = dataSourceOf(entity);
+  const dialect = dialectOf(source);
+  const { driver } = source;
+  const fields = fieldsOf(entity);
+  const stemOf = ({ name }: TableColumn) => CIPHER_COLUMN.exec(name)?.[1];
+  const isInPair = (real: TableColumn) =>
+    stemOf(real) !== undefined &&
+    table.columns.some((other) => other !== real && stemOf(other) === stemOf(real));
+  const isRebuilt = (real: TableColumn, column: Column) =>
+    dialect !== 'sqlite' &&
+    driver.findChangedColumns([real], [column]).length > 0 &&
+    (real.type !== driver.normalizeType(column) || real.length !== driver.getColumnLength(column));
+  for (const real of table.columns) {
+    const column = entity.findColumnWithDatabaseName(real.name);
+    const field = column && fields.find(({ columns }) => columns.includes(column));
+    const isOld =
+      field?.isMoving && field.column === column && field.declaration.describesOldColumn();
+    if (!(field ? isOld : isInPair(real)) || (column && !isRebuilt(real, column))) continue;
+    const name = driver.escape(real.name);
+    const text = dialect === 'postgres' ? `${name}::text` : name;
+    if ((await countRows(runner, entity, `LENGTH(${text}) > 0 AND ${text} <> '${NO_KEY}'`)) === 0)
+      continue;
+    throw new UnencryptedWriteError(
+      field
+        ? `The @Column of ${field.label} has another type or length than ${real.name} in ${table.name}, so this change would drop that column with its data; describe the column as it is`
+        : `This change would drop ${real.name} from ${table.name}, and lose the encrypted values in it; restore its @Encrypted, or rename or drop the column in a migration that you write yourself`,
+    );
+  }
+}
+
+async function countRows(runner: QueryRunner, entity: EntityMetadata, condition: string) {
+  const table = escapePath(dataSourceOf(entity).driver, entity.tablePath);
+  const [{ n }] = (await runner.query(`SELECT COUNT(*) AS n FROM ${table} WHERE ${condition}`)) as [
+    { n: number | string },
+  ];
+  return Number(n);
+}
+
 async function refuseLoss(runner: QueryRunner, field: Field, table: Table): Promise<void> {
-  const { entity, column, cipherText, options, label } = field;
-  const { driver, namingStrategy } = dataSourceOf(entity);
+  const { entity, column, cipherText, cipherId, options, label } = field;
+  const { driver } = dataSourceOf(entity);
   const dropped = table.columns
     .map(({ name }) => name)
     .filter((name) => !entity.findColumnWithDatabaseName(name));
-  const prefixes = column.embeddedMetadata?.parentPrefixes ?? [];
-  const plainName = namingStrategy.columnName(column.propertyName, options.name, prefixes);
-  const old = dropped.find((name) => name === plainName);
+  const old = dropped.find((name) => field.hasPlainName(name));
   if (field.isMoving) {
     if (dropped.length === 0 || table.findColumnByName(column.databaseName)) return;
     throw new UnencryptedWriteError(
@@ -67,12 +174,18 @@ async function refuseLoss(runner: QueryRunner, field: Field, table: Table): Prom
     );
   const suspects = old ? [old] : options.nullable ? [] : dropped;
   for (const name of suspects) {
-    const unmoved = (await runner.query(
-      `SELECT COUNT(*) AS n FROM ${escapePath(driver, entity.tablePath)} WHERE ${driver.escape(name)} IS NOT NULL AND ${driver.escape(cipherText.databaseName)} IS NULL`,
-    )) as [{ n: number | string }];
-    if (Number(unmoved[0].n) > 0)
+    // A null that was written on purpose has a cipher id.
+    const [value, text, id] = [name, cipherText.databaseName, cipherId.databaseName].map((own) =>
+      driver.escape(own),
+    );
+    const unmoved = await countRows(
+      runner,
+      entity,
+      `${value} IS NOT NULL AND ${text} IS NULL AND (${id} IS NULL OR ${id} <> '${NO_KEY}')`,
+    );
+    if (unmoved > 0)
       throw new UnencryptedWriteError(
-        `Dropping ${name} would lose ${unmoved[0].n} values of ${label}; keep from: '${name}' until fields.backfill() is done`,
+        `Dropping ${name} would lose ${unmoved} values of ${label} that have no ciphertext; keep from: '${name}' until fields.backfill() is done. If they are meant to be null, set ${name} to NULL in those rows instead`,
       );
   }
 }

@@ -6,6 +6,8 @@ import type { ValueType } from './options';
 export interface Codec {
   noun: string;
   encoding?: Encoding;
+  /** The one form of a value that can be given in several. */
+  normalize?(value: unknown): unknown;
   encode(value: unknown): string | undefined;
   decode(text: string): unknown;
   /** What stands in for null in a column that allows none. */
@@ -39,6 +41,29 @@ const scalar = (
   placeholder,
 });
 
+const isDay = (value: unknown): value is string =>
+  typeof value === 'string' &&
+  /^\d{4}-\d\d-\d\d$/.test(value) &&
+  attempt(() => new Date(value).toISOString().startsWith(value)) === true;
+
+export function dayOf(date: Date, inUtc = false): string {
+  if (inUtc) return date.toISOString().slice(0, 10);
+  const parts = [date.getFullYear(), date.getMonth() + 1, date.getDate()];
+  return parts.map((part, at) => String(part).padStart(at === 0 ? 4 : 2, '0')).join('-');
+}
+
+/** Days stay text, which no time zone can shift. A Date counts as it does in a SQL date column. */
+export function dayCodec(inUtc = false): Codec {
+  const normalize = (value: unknown) => (isValidDate(value) ? dayOf(value, inUtc) : value);
+  return {
+    noun: 'a day such as 1990-05-17',
+    normalize,
+    encode: (value) => only(isDay, normalize(value)) as string | undefined,
+    decode: (text) => only(isDay, isDay(text) ? text : normalize(new Date(text))),
+    placeholder: '1970-01-02',
+  };
+}
+
 export const CODECS: Record<ValueType, Codec> = {
   string: {
     noun: 'a string',
@@ -50,11 +75,14 @@ export const CODECS: Record<ValueType, Codec> = {
   boolean: scalar('a boolean', (value) => typeof value === 'boolean', false),
   date: {
     noun: 'a valid Date',
-    encode: (value) => (isValidDate(value) ? value.toISOString() : undefined),
-    decode: (text) => only(isValidDate, new Date(text)),
+    // A SQL date column gives days, and they stay days once it has been dropped.
+    encode: (value) =>
+      isValidDate(value) ? value.toISOString() : isDay(value) ? value : undefined,
+    decode: (text) => (isDay(text) ? text : only(isValidDate, new Date(text))),
     // The day after the epoch, which a MySQL TIMESTAMP holds in every time zone.
     placeholder: new Date(86_400_000),
   },
+  day: dayCodec(),
   json: {
     noun: 'a JSON value',
     encode: (value) => attempt(() => JSON.stringify(value)),

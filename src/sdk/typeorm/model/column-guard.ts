@@ -36,8 +36,8 @@ export class ColumnGuard implements ValueTransformer {
     private readonly codec: Codec,
   ) {}
 
-  from(text: string | null): CipherText | null {
-    return text === null ? null : new CipherText(text);
+  from(text: string | Buffer | null): CipherText | null {
+    return text === null ? null : new CipherText(String(text));
   }
 
   to(value: unknown): unknown {

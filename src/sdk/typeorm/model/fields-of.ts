@@ -1,4 +1,4 @@
-import type { EntityMetadata } from 'typeorm';
+import type { DataSource, EntityMetadata } from 'typeorm';
 import { ColumnGuard } from './column-guard';
 import { declarationOf } from './declaration';
 import { Field } from './field';
@@ -11,6 +11,13 @@ export function fieldsOf(entity: EntityMetadata): Field[] {
   let fields = known.get(entity);
   if (!fields) known.set(entity, (fields = findFields(entity)));
   return fields;
+}
+
+/** The entities with a table and an encrypted field. */
+export function encryptedEntitiesOf({ entityMetadatas }: DataSource): EntityMetadata[] {
+  return entityMetadatas.filter(
+    (entity) => entity.tableType !== 'view' && fieldsOf(entity).length > 0,
+  );
 }
 
 function findFields(entity: EntityMetadata): Field[] {

@@ -1,8 +1,12 @@
+import type { DeclaredSubject } from './subject';
+
 interface ValueTypes {
   string: string;
   number: number;
   boolean: boolean;
   date: Date;
+  /** A calendar day, such as `1990-05-17`. */
+  day: string;
   json: unknown;
   bytes: Uint8Array;
 }
@@ -26,6 +30,8 @@ export interface EncryptedOptions<Type extends ValueType = 'string'> {
   /** Default: `string`. */
   type?: Type;
   nullable?: boolean;
+  /** The size of the largest value. Migrations make the column large enough, and more is refused. */
+  maxBytes?: number;
   /** Also stores this form in the clear, as `<property>Masked`. */
   mask?(this: void, value: ValueTypes[Type]): string;
   /** Also stores a keyed hash for exact-match search, as `<property>Index`. */
@@ -36,7 +42,7 @@ export interface EncryptedOptions<Type extends ValueType = 'string'> {
     NamedIndexOptions<ValueTypes[Type]> | NamedIndexOptions<ValueTypes[Type]>['part']
   >;
   /** Whose value it is, for erasure. Default: the table and the row's id, as in `customer/7`. */
-  subject?(this: void, row: never): string;
+  subject?: DeclaredSubject | ((this: void, row: never, scope: string | undefined) => string);
   /** The plaintext column that is being moved. It stays the truth until this option is removed. */
   from?: string;
   /** The names that values were first written under. Set them before a rename. */

@@ -19,6 +19,11 @@ export function dialectOf({ options: { type } }: DataSource) {
   return /postgres|cockroach/.test(type) ? 'postgres' : 'other';
 }
 
+export const isSqlDate = ({ type, isArray }: Column) => type === 'date' && !isArray;
+
+export const isInteger = ({ type }: Column) =>
+  type === Number || /^(tiny|small|medium|big)?int(eger|[248])?$/.test(String(type));
+
 export const valueOf = (row: Row, column: Column): unknown => column.getEntityValue(row);
 
 export const isObject = (value: unknown): value is Row =>

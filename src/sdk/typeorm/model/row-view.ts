@@ -1,8 +1,11 @@
 import type { EntityMetadata } from 'typeorm';
 import { CipherText } from './column-guard';
-import { type Column, isObject, type Row } from './orm';
+import { type Column, isObject, type Row, valueOf, type Values } from './orm';
 
 type ColumnValues = Iterable<readonly [Column, unknown]>;
+
+/** Reading a lazy relation would load it, so its foreign keys are kept beside the view. */
+const lazyKeys = new WeakMap<Row, Values>();
 
 /**
  * A row as the database has or will have it, in an object of our own: the caller's objects, each
@@ -17,9 +20,16 @@ export function viewOf(entity: EntityMetadata, layers: unknown[], columnValues: 
   return row;
 }
 
+/** Like `valueOf`, and also for the foreign key of a lazy relation. */
+export function keyValueOf(view: Row, column: Column): unknown {
+  if (!column.relationMetadata?.isLazy) return valueOf(view, column);
+  const known = lazyKeys.get(view)?.get(column);
+  return known !== undefined || column.isVirtual ? known : view[column.propertyName];
+}
+
 export function columnValuesOf(columns: Column[], row: Row): [Column, unknown][] {
   return columns.flatMap((column): [Column, unknown][] => {
-    const value: unknown = column.getEntityValue(row);
+    const value = lazyKeys.has(row) ? keyValueOf(row, column) : valueOf(row, column);
     return value === undefined ? [] : [[column, value]];
   });
 }
@@ -40,6 +50,8 @@ function overlay(type: unknown, embeddeds: EntityMetadata['embeddeds'], layers: 
 function setColumn(row: Row, column: Column, value: unknown): void {
   const { relationMetadata: relation, referencedColumn: referenced } = column;
   if (!relation || !column.isVirtual) column.setEntityValue(row, value);
+  if (relation?.isLazy)
+    lazyKeys.set(row, (lazyKeys.get(row) ?? new Map<Column, unknown>()).set(column, value));
   if (!relation || !referenced || relation.isLazy) return;
   if (!column.isVirtual && relation.propertyName === column.propertyName) return;
   const related: unknown = relation.getEntityValue(row);

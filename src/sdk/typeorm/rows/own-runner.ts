@@ -11,11 +11,17 @@ export const isOwnRunner = (runner?: QueryRunner): boolean => !!runner && ours.h
 
 /** The same connection, marked as carrying writes that are already sealed. */
 export function ownRunner(runner: QueryRunner, query?: Query): QueryRunner {
-  const own = Object.create(runner) as QueryRunner;
+  const own = sameConnection(runner, query);
   ours.add(own);
-  return Object.assign(own, {
+  return own;
+}
+
+/** Another object for the same connection, by which our hooks can recognise its queries. */
+export function sameConnection(runner: QueryRunner, query?: Query): QueryRunner {
+  const other = Object.create(runner) as QueryRunner;
+  return Object.assign(other, {
     query: query ?? ((...args: [string]) => runner.query(...args)),
-    manager: dataSourceOf(runner).createEntityManager(own),
+    manager: dataSourceOf(runner).createEntityManager(other),
   });
 }
 

@@ -5,9 +5,6 @@ import type { Column } from '../model/orm';
 
 type Placeholder = (field: Field, column: Column) => unknown;
 
-/** Goes before a ciphertext whose old column `erase()` has cleared: after an undo, it is the truth. */
-export const CLEARED = 'cleared:';
-
 export function isPlaceholder({ codec }: Field, value: unknown): boolean {
   if (typeof value === 'string' && /^~[\w-]{0,22}$/.test(value)) return true;
   return value === null || codec.encode(value) === codec.encode(codec.placeholder);

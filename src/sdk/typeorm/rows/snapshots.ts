@@ -26,7 +26,7 @@ export function applyReading({ field, row, value, isErased, text, sealed }: Read
   const snapshot = snapshotOf(row, field);
   snapshot.sealed = sealed;
   if (isErased) snapshot.erasedKey = (valueOf(row, field.cipherId) as string | null) ?? '';
-  else if (value !== null) snapshot.text = field.isMoving ? field.codec.encode(value) : text;
+  else if (value != null) snapshot.text = field.isMoving ? field.codec.encode(value) : text;
   if (field.isMoving) field.cipherText.setEntityValue(row, undefined);
   field.column.setEntityValue(row, value);
 }
@@ -62,7 +62,7 @@ export function isErasedNull(field: Field, given: Row, stored: Row): boolean {
 
 /** An object whose row has been deleted is inserted anew, and has no row to compare with. */
 export async function refuseErasedCopies(
-  { client }: FieldCipher,
+  { client, call }: FieldCipher,
   inserts: { given: Row; write: Write }[],
 ): Promise<void> {
   const copies = inserts.flatMap(({ given, write: { field, value } }) => {
@@ -70,7 +70,10 @@ export async function refuseErasedCopies(
     return sealed && text === field.encode(value) ? [{ field, sealed }] : [];
   });
   const results = await client
-    .decryptBatch(copies.map(({ sealed }) => sealed))
+    .decryptBatch(
+      copies.map(({ sealed }) => sealed),
+      call,
+    )
     .catch((error: unknown) => {
       // A client that may only encrypt can still insert one object twice.
       if (isFieldkeyError(error, 'forbidden')) return [];

@@ -5,6 +5,8 @@ import {
   type Column,
   dataSourceOf,
   dialectOf,
+  isInteger,
+  isSqlDate,
   chunksOf,
   type Row,
   valueOf,
@@ -16,6 +18,7 @@ type Lock = 'FOR UPDATE' | 'FOR UPDATE SKIP LOCKED';
 /** Adds a parameter to a statement and gives its placeholder. */
 type Bind = (column: Column, value: unknown) => string;
 
+const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
 /** SQLite nests at most 1,000 conditions. */
 const ROWS_PER_SELECT = 500;
 /** Each row walks the CASE of each column, so this cost grows with the square. */
@@ -23,7 +26,7 @@ const ROWS_PER_UPDATE = 100;
 
 /** An entity's rows as stored: no hook runs, nothing is decrypted and no version or date moves. */
 export class Table {
-  /** The id and the encrypted fields, and all the rest where a subject may depend on it. */
+  /** The id and the encrypted fields, and whatever their subjects depend on. */
   readonly columns: Column[];
   private readonly fields: Field[];
   private readonly driver: Driver;
@@ -36,9 +39,14 @@ export class Table {
     this.fields = fieldsOf(entity);
     this.driver = dataSourceOf(entity).driver;
     this.name = escapePath(this.driver, entity.tablePath);
-    this.columns = this.fields.some(({ options }) => options.subject)
+    const needed = this.fields.some(({ subjectFunction }) => subjectFunction)
       ? entity.columns.filter(({ isVirtualProperty }) => !isVirtualProperty)
-      : [...entity.primaryColumns, ...this.fields.flatMap(({ columns }) => columns)];
+      : [
+          ...entity.primaryColumns,
+          ...entity.columns.filter(({ isDiscriminator }) => isDiscriminator),
+          ...this.fields.flatMap(({ columns, subjectColumns }) => [...columns, ...subjectColumns]),
+        ];
+    this.columns = [...new Set(needed)];
   }
 
   keyOf(row: Row): string {
@@ -65,6 +73,18 @@ export class Table {
     return found.flat();
   }
 
+  /** The rows whose column holds this id, and perhaps others that the database holds equal. */
+  async withId(column: Column, id: string): Promise<Row[]> {
+    if (dialectOf(dataSourceOf(this.entity)) !== 'postgres') return this.withValues(column, [id]);
+    // PostgreSQL fails the transaction on a text that the column's type cannot hold.
+    const name = this.quote(column);
+    if (id.includes('\0')) return [];
+    if (column.type === 'uuid') return UUID.test(id) ? this.withValues(column, [id]) : [];
+    if (!isInteger(column)) return this.select((bind) => `${name}::text = ${bind(column, id)}`);
+    if (!/^-?\d+$/.test(id) || BigInt.asIntN(64, BigInt(id)) !== BigInt(id)) return [];
+    return this.select((bind) => `${name} = ${bind(column, id)}::bigint`);
+  }
+
   /** The next rows in the order of their ids. */
   after(last: Row | undefined, limit: number): Promise<Row[]> {
     const ids = this.entity.primaryColumns;
@@ -85,8 +105,7 @@ export class Table {
   }
 
   async update(changes: { row: Row; columns: Values }[]): Promise<void> {
-    const stamps = this.entity.columns.filter(({ onUpdate }) => onUpdate);
-    const kept = stamps.map((column) => `${this.quote(column)} = ${this.quote(column)}`);
+    const kept = this.keptStamps();
     for (const chunk of chunksOf(changes, ROWS_PER_UPDATE))
       await this.run((bind) => {
         const changed = new Set(chunk.flatMap(({ columns }) => [...columns.keys()]));
@@ -104,6 +123,16 @@ export class Table {
       });
   }
 
+  /** For a column that the entity does not map. */
+  async setNull(name: string, rows: Row[]): Promise<void> {
+    const column = this.driver.escape(name);
+    for (const chunk of chunksOf(rows, ROWS_PER_SELECT))
+      await this.run(
+        (bind) =>
+          `UPDATE ${this.name} SET ${[`${column} = NULL`, ...this.keptStamps()].join(', ')} WHERE ${column} IS NOT NULL AND (${this.isAny(chunk, bind)})`,
+      );
+  }
+
   /** Does nothing if the column has changed since the row was read. */
   async replace(row: Row, column: Column, value: unknown): Promise<void> {
     await this.run(
@@ -114,13 +143,28 @@ export class Table {
 
   private async select(condition: (bind: Bind) => string): Promise<Row[]> {
     const { columns, driver, entity } = this;
-    const names = columns.map((column) => this.quote(column)).join(', ');
+    const names = columns.map((column) => this.selection(column)).join(', ');
     const found = await this.run(
       (bind) => `SELECT ${names} FROM ${this.name} WHERE ${condition(bind)}`,
     );
     const hydrate = (raw: Row) => (column: Column) =>
       [column, driver.prepareHydratedValue(raw[column.databaseName], column)] as const;
     return (found as Row[]).map((raw) => viewOf(entity, [], columns.map(hydrate(raw))));
+  }
+
+  /** A driver would make a Date of a day, in a time zone that TypeORM may not share. */
+  private selection(column: Column): string {
+    const name = this.quote(column);
+    if (!isSqlDate(column) || !this.fields.some((field) => field.column === column)) return name;
+    const dialect = dialectOf(dataSourceOf(this.entity));
+    if (dialect === 'postgres') return `to_json(${name}) #>> '{}' AS ${name}`;
+    return dialect === 'mysql' ? `CAST(${name} AS CHAR) AS ${name}` : name;
+  }
+
+  /** Assignments that keep MySQL's ON UPDATE from firing. */
+  private keptStamps(): string[] {
+    const stamps = this.entity.columns.filter(({ onUpdate }) => onUpdate);
+    return stamps.map((column) => `${this.quote(column)} = ${this.quote(column)}`);
   }
 
   private run(statement: (bind: Bind) => string): Promise<unknown> {

@@ -25,7 +25,10 @@ export async function freeUniqueIndexes(
       const wanted = own.map(({ columns }) => columns.get(column)).filter(Boolean);
       const holders = await table.withValues(column, wanted);
       const readings = await cipher.read(holders.map((row) => ({ field, row })));
-      const current: Write[] = readings.map((reading) => ({ ...reading, columns: new Map() }));
+      // A damaged value may yet be restored, so it keeps its hash.
+      const current: Write[] = readings
+        .filter(({ value }) => value !== undefined)
+        .map((reading) => ({ ...reading, columns: new Map() }));
       await cipher.derive(current);
       const outdated = current.filter(
         ({ row, columns }) => columns.get(column) !== valueOf(row, column),
