@@ -1,8 +1,8 @@
 import { formatTime, MINUTE } from '../../common/base/time';
-import { type ExportLayout, faultOfUnsealed, type Part, type Run } from './export-layout';
-import { type Place, placeOf } from './export-seal';
+import { type ExportLayout, faultWithoutSummary, type Part, type Run } from './export-layout';
+import { type ChainPosition, positionOf } from './export-summary';
 
-type Knows = (place: Place) => Promise<boolean>;
+type Knows = (position: ChainPosition) => Promise<boolean>;
 
 /**
  * Why the file may lack an erasure made between the backup and its own end; undefined if it cannot.
@@ -14,7 +14,7 @@ export async function findGap(
   backupAt: number,
 ): Promise<string | undefined> {
   const parts = layout.parts();
-  const damage = parts.map((part) => !part.seal && faultOfUnsealed(part)).findLast(Boolean);
+  const damage = parts.map((part) => !part.summary && faultWithoutSummary(part)).findLast(Boolean);
   if (damage) return damage;
 
   const byChain = new Map<string, Run[]>();
@@ -32,7 +32,7 @@ export async function findGap(
   for (const { part, first } of dated.sort((a, b) => a.first.occurredAt - b.first.occurredAt)) {
     // A backup's own entry is written just after it.
     const startsAt = first.occurredAt - (first.operation === 'backup' ? MINUTE : 0);
-    const overlaps = startsAt <= coveredUntil || (await storeHolds(placeOf(first)));
+    const overlaps = startsAt <= coveredUntil || (await storeHolds(positionOf(first)));
     if (!overlaps && !(await joinsUp(part, coveredUntil, storeHolds, knows)))
       return `there is a gap after the backup: the entries before ${formatTime(first.occurredAt)} are missing`;
     for (const { last } of part.runs) coveredUntil = Math.max(coveredUntil, last.occurredAt);
@@ -41,17 +41,17 @@ export async function findGap(
 }
 
 async function joinsUp(
-  { runs, seal }: Part,
+  { runs, summary }: Part,
   coveredUntil: number,
   storeHolds: Knows,
   knows: Knows,
 ): Promise<boolean> {
   for (const pruning of runs.flatMap((run) => run.prunings)) {
     const before = Date.parse(pruning.target?.replace('before ', '') ?? '');
-    if (before > coveredUntil && !(await storeHolds(placeOf(pruning)))) return false;
+    if (before > coveredUntil && !(await storeHolds(positionOf(pruning)))) return false;
   }
-  if (seal) return !seal.after || knows(seal.after);
-  // Without a seal, the best sign is a chain that goes on exactly where the store's ends.
+  if (summary) return !summary.after || knows(summary.after);
+  // Without a summary, the best sign is a chain that goes on exactly where the store's ends.
   return runs.some((run, at) => run.seq > 1 && run.chain !== runs[at - 1]?.chain);
 }
 

@@ -1,9 +1,16 @@
 import type { AuditEntry } from '../../cipher/audit/audit.entities';
 import { SECOND } from '../../common/base/time';
-import { parseSeal, type Place, placeOf, type Seal, tallied, type Tally } from './export-seal';
+import {
+  parseSummary,
+  type ChainPosition,
+  positionOf,
+  type ExportSummary,
+  addToTally,
+  type Tally,
+} from './export-summary';
 
 /** Consecutive lines that are consecutive entries of one chain. */
-export interface Run extends Place {
+export interface Run extends ChainPosition {
   /** Of the lines before it. */
   before: Tally;
   first: AuditEntry;
@@ -15,7 +22,7 @@ export interface Run extends Place {
 export interface Part {
   runs: Run[];
   /** Missing in an export of the first release, and in a damaged one. */
-  seal?: Seal;
+  summary?: ExportSummary;
 }
 
 /** The shape of a file of exports, in memory that grows with its chains and not with its lines. */
@@ -29,11 +36,17 @@ export class ExportLayout {
     // An export's entry is a run of its own, as the export may end there.
     if (!run || !continues || isExport(entry) || isExport(run.last))
       this.runs.push(
-        (run = { ...placeOf(entry), before: this.tally, first: entry, last: entry, prunings: [] }),
+        (run = {
+          ...positionOf(entry),
+          before: this.tally,
+          first: entry,
+          last: entry,
+          prunings: [],
+        }),
       );
     run.last = entry;
     if (entry.operation === 'audit.prune' && entry.outcome === 'ok') run.prunings.push(entry);
-    this.tally = tallied(this.tally, entry);
+    this.tally = addToTally(this.tally, entry);
   }
 
   parts(): Part[] {
@@ -41,11 +54,11 @@ export class ExportLayout {
     const startingAt = new Map(runs.map((run, at) => [run.before.lines, at]));
     const sealedFrom = (at: number) => {
       const { last, before } = runs[at] as Run;
-      const seal = isExport(last) ? parseSeal(last.target) : undefined;
-      const start = seal && startingAt.get(before.lines - seal.lines);
+      const summary = isExport(last) ? parseSummary(last.target) : undefined;
+      const start = summary && startingAt.get(before.lines - summary.lines);
       if (start === undefined) return undefined;
-      return ((runs[start] as Run).before.sum ^ before.sum) >>> 0 === seal?.sum
-        ? { start, seal }
+      return ((runs[start] as Run).before.sum ^ before.sum) >>> 0 === summary?.sum
+        ? { start, summary }
         : undefined;
     };
     const parts: Part[] = [];
@@ -59,15 +72,15 @@ export class ExportLayout {
         !sealedFrom(start - 1)
       )
         start -= 1;
-      parts.unshift({ runs: runs.slice(start, end + 1), seal: sealed?.seal });
+      parts.unshift({ runs: runs.slice(start, end + 1), summary: sealed?.summary });
       end = start - 1;
     }
     return parts;
   }
 }
 
-/** Why a part without a fitting seal is not a whole export of the first release either. */
-export function faultOfUnsealed({ runs }: Part): string | undefined {
+/** Why a part without a fitting summary is not a whole export of the first release either. */
+export function faultWithoutSummary({ runs }: Part): string | undefined {
   const [first, last] = [runs[0], runs.at(-1)] as [Run, Run];
   const lastLine = last.before.lines + last.last.seq - last.seq + 1;
   const jump = runs.find(

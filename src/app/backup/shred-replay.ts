@@ -13,7 +13,7 @@ import { OperatorError } from '../../common/base/errors';
 import { readLines } from '../../common/files/input-file';
 import { findGap } from './export-gaps';
 import { ExportLayout } from './export-layout';
-import type { Place } from './export-seal';
+import type { ChainPosition } from './export-summary';
 
 export interface ReplayOptions {
   allowGaps?: boolean;
@@ -31,7 +31,7 @@ export interface ReplayReport {
   unproven: number;
 }
 
-interface Survey extends Pick<ReplayReport, 'lastEntryAt' | 'gap' | 'unproven'> {
+interface Scan extends Pick<ReplayReport, 'lastEntryAt' | 'gap' | 'unproven'> {
   userIds: string[];
 }
 
@@ -53,7 +53,7 @@ export class ShredReplay {
     { allowGaps, backupAt = 0 }: ReplayOptions,
   ): Promise<ReplayReport> {
     // A first pass, so that a bad file is refused before anything is destroyed.
-    const { userIds, ...found } = await this.survey(path, backupAt);
+    const { userIds, ...found } = await this.scan(path, backupAt);
     if (found.gap && !allowGaps)
       throw new OperatorError(
         `${path} is incomplete, as ${found.gap}; give whole exports that reach back to the backup, or add --allow-gaps to go on without the erasures it lacks`,
@@ -67,7 +67,7 @@ export class ShredReplay {
     return { shredded, usersErased, ...found };
   }
 
-  private async survey(path: string, backupAt: number): Promise<Survey> {
+  private async scan(path: string, backupAt: number): Promise<Scan> {
     const [reported, shredded, layout] = [new Set<string>(), new Set<string>(), new ExportLayout()];
     let [lastEntryAt, isTorn] = [0, false];
     for await (const entry of this.entries(path, () => (isTorn = true))) {
@@ -87,11 +87,11 @@ export class ShredReplay {
     );
     const gap = isTorn
       ? 'its tail is cut off within the last line'
-      : await findGap(layout, (place) => this.storeHolds(place), backupAt);
+      : await findGap(layout, (position) => this.storeHolds(position), backupAt);
     return { userIds, lastEntryAt, gap, unproven: reported.size - userIds.length };
   }
 
-  private async storeHolds({ chain, seq }: Place): Promise<boolean> {
+  private async storeHolds({ chain, seq }: ChainPosition): Promise<boolean> {
     return (await this.reader.lastSeq(Buffer.from(chain, 'hex'))) >= seq;
   }
 

@@ -9,7 +9,13 @@ import { keyErasureIn } from '../../cipher/erasure/erasure';
 import { Keyring } from '../../cipher/keyring/keyring';
 import type { Origin } from '../../common/access/origin';
 import { OperatorError } from '../../common/base/errors';
-import { formatSeal, placeOf, type Seal, tallied, type Tally } from './export-seal';
+import {
+  formatSummary,
+  positionOf,
+  type ExportSummary,
+  addToTally,
+  type Tally,
+} from './export-summary';
 
 /** The last `seq` of each chain when the export began. */
 type Ends = Map<string, number>;
@@ -22,14 +28,14 @@ export class TrailExport {
     private readonly commit: SharedCommit,
   ) {}
 
-  /** Reads the trail twice, as the export is on record, with its seal, before a line leaves. */
+  /** Reads the trail twice, as the export is on record, with its summary, before a line leaves. */
   async *lines(origin: Origin, from: number, onUnrecorded: () => void): AsyncGenerator<string> {
-    const { seal, ends } = await this.survey(from);
+    const { summary, ends } = await this.scan(from);
     const event: AuditEvent = {
       origin,
       operation: 'audit.export',
       outcome: 'ok',
-      target: formatSeal(seal),
+      target: formatSummary(summary),
     };
     // A failing store is when the export is needed most, to carry erasures over a restore.
     await this.commit.append([event]).catch(onUnrecorded);
@@ -48,25 +54,25 @@ export class TrailExport {
         yield part.map(({ entry, previousMac }) => formatAuditLine(entry, previousMac)).join('');
       }
     }
-    if (written !== seal.lines)
+    if (written !== summary.lines)
       throw new OperatorError('the trail was pruned during this export; export it again');
     yield closing ?? this.unrecordedLine(event);
   }
 
-  private async survey(from: number): Promise<{ seal: Seal; ends: Ends }> {
+  private async scan(from: number): Promise<{ summary: ExportSummary; ends: Ends }> {
     const ends: Ends = new Map();
     let tally: Tally = { lines: 0, sum: 0 };
     let omitted: AuditEntry | undefined;
     for await (const chainId of this.reader.chains())
       for await (const page of this.reader.pages(chainId)) {
         for (const { entry } of page)
-          if (entry.occurredAt >= from) tally = tallied(tally, entry);
+          if (entry.occurredAt >= from) tally = addToTally(tally, entry);
           else if (mattersToReplay(entry) && entry.occurredAt >= (omitted?.occurredAt ?? 0))
             omitted = entry;
         const last = page.at(-1);
         if (last) ends.set(chainId.toString('hex'), last.entry.seq);
       }
-    return { seal: { ...tally, after: omitted && placeOf(omitted) }, ends };
+    return { summary: { ...tally, after: omitted && positionOf(omitted) }, ends };
   }
 
   private unrecordedLine(event: AuditEvent): string {

@@ -44,7 +44,7 @@ export interface UserDeletion {
 
 export type Erasure = KeyShred | OpenShred | Undo | UserDeletion;
 
-/** Keys per transaction: other commits wait for it. */
+/** Keys per transaction. It is small, since every other commit waits meanwhile. */
 export const CHUNK = 500;
 
 export function nameOfShred({ id, destroyAt }: Pick<Shred, 'id' | 'destroyAt'>): string {
@@ -77,7 +77,7 @@ export function isReplacement(
   return namespace === USERS_NAMESPACE && reason === REPLACED && target !== NOT_A_REPLACEMENT;
 }
 
-/** For an entry of a user's subject: the cipher service's own word that their keys are gone. */
+/** For an entry of a user's subject: whether it shows that their keys are gone. */
 export function provesDeletion(
   entry: Pick<AuditEntry, 'reason' | 'target'> & { operation: string; outcome: string },
 ): boolean {

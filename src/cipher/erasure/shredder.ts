@@ -81,7 +81,7 @@ export class Shredder {
         const row = id && rowOf(id);
         if (row?.namespace !== namespace) {
           if (request.strict) throw unknown(`cipherIds[${at}]`);
-        } else if (isServiceKey(row)) throw indispensable(`cipherIds[${at}]`);
+        } else if (isServiceKey(row)) throw serviceKeyRefusal(`cipherIds[${at}]`);
       });
       const stepFor = await this.stepsOf(manager, request);
       const steps = wellFormed.map((id) => stepFor(id, null));
@@ -190,7 +190,7 @@ function unknown(field: string): Problem {
   return new Problem('key_not_found', `${field} names no key; nothing was destroyed`, { field });
 }
 
-function indispensable(field: string): Problem {
+function serviceKeyRefusal(field: string): Problem {
   const detail = `${field} has no subject, so it may be the user service's own key; nothing was destroyed`;
   return new Problem('forbidden', detail, { field });
 }

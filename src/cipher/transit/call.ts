@@ -15,7 +15,7 @@ import {
 } from './fields';
 
 /** The fields that a route knows. */
-export interface Shape {
+export interface KnownFields {
   /** Those of one value: at the top, or in each item of `batch_input`. */
   item?: string[];
   /** Those that hold for the whole call. */
@@ -37,7 +37,7 @@ export class Call {
   readonly batch?: unknown[];
   readonly warnings = new Set<string>();
 
-  constructor(request: FastifyRequest, { item, call = [] }: Shape) {
+  constructor(request: FastifyRequest, { item, call = [] }: KnownFields) {
     this.origin = originOf(request);
     this.name = (request.params as { name: string }).name;
     if (!isName(this.name)) throw invalid('name', `must have ${NAME_FORM}`);

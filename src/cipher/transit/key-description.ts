@@ -1,5 +1,5 @@
 import { invalid } from '../../common/base/errors';
-import type { Call, Shape } from './call';
+import type { Call, KnownFields } from './call';
 import { isSwitchedOn, optionalText } from './fields';
 
 // A name is stored nowhere: every name works, and all are described alike.
@@ -8,7 +8,7 @@ export const KEY_TYPE = 'aes256-gcm96';
 const SIMILAR_TYPES = ['aes128-gcm96', 'chacha20-poly1305', 'xchacha20-poly1305', 'hmac'];
 const IDLE_OPTIONS = ['exportable', 'allow_plaintext_backup', 'auto_rotate_period', 'key_size'];
 
-export const KEY_SHAPE: Shape = { call: ['type', 'derived', 'context', ...IDLE_OPTIONS] };
+export const KEY_SHAPE: KnownFields = { call: ['type', 'derived', 'context', ...IDLE_OPTIONS] };
 
 export function checkKeyType(call: Call): void {
   const type = optionalText(call.fields, 'type') || KEY_TYPE;

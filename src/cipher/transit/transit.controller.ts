@@ -9,15 +9,15 @@ import { VAULT_PREFIX } from '../../common/http/vault-wire';
 import { SharedCommit } from '../commit/shared-commit';
 import { partialFailureStatus, sendBatch, sendData } from './answer';
 import { BINDING_FIELDS } from './binding';
-import { Call, type Item, type Shape } from './call';
+import { Call, type Item, type KnownFields } from './call';
 import { optionalText } from './fields';
 import { checkKeyType } from './key-description';
 import { TransitService } from './transit.service';
 
-const PLAINTEXTS: Shape = { item: ['plaintext', ...BINDING_FIELDS], call: ['type'] };
-const CIPHERTEXTS: Shape = { item: ['ciphertext', ...BINDING_FIELDS] };
-const INPUTS: Shape = { item: ['input'], call: ['algorithm'] };
-const DATA_KEY: Shape = { call: ['bits', ...BINDING_FIELDS] };
+const PLAINTEXTS: KnownFields = { item: ['plaintext', ...BINDING_FIELDS], call: ['type'] };
+const CIPHERTEXTS: KnownFields = { item: ['ciphertext', ...BINDING_FIELDS] };
+const INPUTS: KnownFields = { item: ['input'], call: ['algorithm'] };
+const DATA_KEY: KnownFields = { call: ['bits', ...BINDING_FIELDS] };
 
 const HMAC_ALGORITHM = 'sha2-256';
 

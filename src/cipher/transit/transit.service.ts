@@ -9,7 +9,7 @@ import { aadOf, type Binding, readBinding, subjectOf } from './binding';
 import type { Call, Item } from './call';
 import { formatCiphertext } from './ciphertext';
 import { isUnset, optionalNumber, requiredBytes } from './fields';
-import { type Closed, Opener } from './opener';
+import { type ParsedCiphertext, Decrypter } from './decrypter';
 
 const DATA_KEY_BITS = [128, 256, 512];
 
@@ -30,7 +30,7 @@ interface Sealed {
 export class TransitService {
   constructor(
     private readonly cipher: CipherService,
-    private readonly opener: Opener,
+    private readonly decrypter: Decrypter,
   ) {}
 
   encrypt(call: Call): Promise<Item<Sealed>[]> {
@@ -48,17 +48,19 @@ export class TransitService {
   }
 
   async decrypt(call: Call): Promise<Item<{ plaintext: string }>[]> {
-    const items = call.items((fields) => this.opener.read(call, fields));
-    const opened = await withGoodItems(items, (values) => this.opener.open(call, values));
+    const items = call.items((fields) => this.decrypter.read(call, fields));
+    const opened = await withGoodItems(items, (values) => this.decrypter.open(call, values));
     return opened.map((item) => (item instanceof Problem ? item : { plaintext: item.data }));
   }
 
   async rewrap(call: Call): Promise<Item<Sealed>[]> {
     const items = call.items((fields) => {
-      const value = this.opener.read(call, fields);
+      const value = this.decrypter.read(call, fields);
       return { ...value, subject: subjectIn(call, value.binding) };
     });
-    const opened = await withGoodItems(items, (values) => this.opener.open(call, values, 'rewrap'));
+    const opened = await withGoodItems(items, (values) =>
+      this.decrypter.open(call, values, 'rewrap'),
+    );
     return withGoodItems(opened, (values) => this.sealAgain(call, values));
   }
 
@@ -93,9 +95,12 @@ export class TransitService {
   }
 
   /** A shred between the two steps misses the new key, so its ciphertext must not leave. */
-  private async sealAgain(call: Call, values: (Closed & Plain)[]): Promise<Item<Sealed>[]> {
+  private async sealAgain(
+    call: Call,
+    values: (ParsedCiphertext & Plain)[],
+  ): Promise<Item<Sealed>[]> {
     const sealed = await this.seal(call, values);
-    const erasures = await this.opener.erasedSince(call, values);
+    const erasures = await this.decrypter.erasedSince(call, values);
     return sealed.map((result, at) => erasures[at] ?? result);
   }
 }

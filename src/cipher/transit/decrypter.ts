@@ -11,14 +11,14 @@ import { type Ciphertext, parseCiphertext } from './ciphertext';
 import { type Fields, requiredText } from './fields';
 import { ImportedKeys } from './imported-keys';
 
-export interface Closed {
+export interface ParsedCiphertext {
   madeBy: Ciphertext['madeBy'];
   binding: Binding;
   request: DecryptRequest;
 }
 
 // The native details speak of ids and AADs, which these callers never see.
-const DETAILS: Record<Closed['madeBy'], Partial<Record<ErrorCode, string>>> = {
+const DETAILS: Record<ParsedCiphertext['madeBy'], Partial<Record<ErrorCode, string>>> = {
   fieldkey: {
     key_not_found: "This token's namespace has no key for the ciphertext",
     decryption_failed:
@@ -35,14 +35,14 @@ const DETAILS: Record<Closed['madeBy'], Partial<Record<ErrorCode, string>>> = {
 
 /** Decrypts fieldkey's ciphertexts and Vault's own alike. */
 @Injectable()
-export class Opener {
+export class Decrypter {
   constructor(
     private readonly cipher: CipherService,
     private readonly keys: KeyStore,
     private readonly imported: ImportedKeys,
   ) {}
 
-  read({ origin, name }: Call, fields: Fields): Closed {
+  read({ origin, name }: Call, fields: Fields): ParsedCiphertext {
     const ciphertext = parseCiphertext(requiredText(fields, 'ciphertext'));
     const binding = readBinding(name, fields);
     const [cipherId, aad] =
@@ -62,7 +62,7 @@ export class Opener {
     return { madeBy: ciphertext.madeBy, binding, request };
   }
 
-  async open<Value extends Closed>(
+  async open<Value extends ParsedCiphertext>(
     { origin }: Call,
     values: Value[],
     reason?: string,
@@ -76,7 +76,10 @@ export class Opener {
   }
 
   /** For each value that opened a moment ago, a refusal if its key is gone now. */
-  async erasedSince({ origin }: Call, values: Closed[]): Promise<(Problem | undefined)[]> {
+  async erasedSince(
+    { origin }: Call,
+    values: ParsedCiphertext[],
+  ): Promise<(Problem | undefined)[]> {
     const ids = values.map(
       ({ request }) => parseCipherId(String(request.cipherId), origin.namespace) ?? NO_CIPHER_ID,
     );
@@ -86,7 +89,7 @@ export class Opener {
   }
 }
 
-function reworded(problem: Problem, { madeBy }: Closed): Problem {
+function reworded(problem: Problem, { madeBy }: ParsedCiphertext): Problem {
   const detail = DETAILS[madeBy][problem.code];
   if (!detail) return problem;
   return Object.assign(new Problem(problem.code, detail), { recorded: problem.recorded });

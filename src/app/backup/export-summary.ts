@@ -3,7 +3,7 @@ import type { AuditEntry } from '../../cipher/audit/audit.entities';
 // An export ends in its own entry of the trail, whose target sums up the lines before it. So a cut or
 // thinned export shows, and still every line is an ordinary entry.
 
-export interface Place {
+export interface ChainPosition {
   chain: string;
   seq: number;
 }
@@ -14,25 +14,25 @@ export interface Tally {
   sum: number;
 }
 
-export interface Seal extends Tally {
+export interface ExportSummary extends Tally {
   /** The newest erasure or pruning that `--from` left out. A restored store must have it. */
-  after?: Place;
+  after?: ChainPosition;
 }
 
-export function tallied({ lines, sum }: Tally, { mac }: AuditEntry): Tally {
+export function addToTally({ lines, sum }: Tally, { mac }: AuditEntry): Tally {
   // A damaged entry, which is exported too, may have no MAC.
   return { lines: lines + 1, sum: (sum ^ parseInt(mac.toString('hex', 0, 4), 16)) >>> 0 };
 }
 
-export function placeOf({ chainId, seq }: AuditEntry): Place {
+export function positionOf({ chainId, seq }: AuditEntry): ChainPosition {
   return { chain: chainId.toString('hex'), seq };
 }
 
-export function formatSeal({ lines, sum, after }: Seal): string {
+export function formatSummary({ lines, sum, after }: ExportSummary): string {
   return `${lines} lines, sum ${sum.toString(16)}${after ? `, after ${after.chain}:${after.seq}` : ''}`;
 }
 
-export function parseSeal(target: string | null): Seal | undefined {
+export function parseSummary(target: string | null): ExportSummary | undefined {
   const [, lines, sum, chain, seq] =
     /^(\d+) lines, sum (\w+)(?:, after (\w+):(\d+))?$/.exec(target ?? '') ?? [];
   if (sum === undefined) return undefined;
