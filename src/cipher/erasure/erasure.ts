@@ -51,6 +51,12 @@ export function nameOfShred({ id, destroyAt }: Pick<Shred, 'id' | 'destroyAt'>):
   return `${id.toString('hex')}/${destroyAt}`;
 }
 
+type RequestName = Pick<Shred, 'client' | 'requestId' | 'shreddedAt'>;
+
+export function isSameRequest(a: RequestName, b: RequestName): boolean {
+  return a.shreddedAt === b.shreddedAt && a.requestId === b.requestId && a.client === b.client;
+}
+
 export function idsOf(rows: { id: Buffer }[]): Buffer[] {
   return rows.map(({ id }) => id);
 }

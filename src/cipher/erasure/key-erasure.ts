@@ -1,6 +1,6 @@
 import type { AuditEvent } from '../audit/audit-event';
 import type { KeyRow, KeyState } from '../keys/key-row';
-import { type KeyShred, type Shred, type Undo, windowTarget } from './erasure';
+import { isSameRequest, type KeyShred, type Shred, type Undo, windowTarget } from './erasure';
 import type { WaitingShred } from './erasure.entities';
 import { isServiceKey } from './service-keys';
 
@@ -205,8 +205,4 @@ function waiting(shred: Shred, destroyAt: number, hasKey: 0 | 1): WaitingShred {
   const { id, namespace, subjectHash, client, requestId, shreddedAt } = shred;
   const request = { namespace, client, requestId, shreddedAt };
   return { ...request, id, subjectHash, destroyAt, firstDestroyAt: null, hasKey };
-}
-
-function isSameRequest(a: Shred, b: Shred): boolean {
-  return a.shreddedAt === b.shreddedAt && a.requestId === b.requestId && a.client === b.client;
 }

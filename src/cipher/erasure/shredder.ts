@@ -12,7 +12,14 @@ import { Keyring } from '../keyring/keyring';
 import type { CipherId } from '../keys/cipher-id-field';
 import { KeyRepository } from '../keys/key-repository';
 import { addErasedUsers } from './erased-users';
-import { CHUNK, idsOf, isReplacement, NOT_A_REPLACEMENT, type OpenShred } from './erasure';
+import {
+  CHUNK,
+  idsOf,
+  isReplacement,
+  isSameRequest,
+  NOT_A_REPLACEMENT,
+  type OpenShred,
+} from './erasure';
 import type { ShredRequest, UserShredRequest } from './erasure.dto';
 import { AppliedShred } from './erasure.entities';
 import { JournalWriter } from './journal/journal-writer';
@@ -110,7 +117,7 @@ export class Shredder {
         const { deletedUser } = request;
         const userIds =
           deletedUser && this.journal.folder ? await addErasedUsers(manager, [deletedUser]) : [];
-        const { ids, next } = await this.lockNextOfSubject(manager, subjectHash, start);
+        const { ids, next } = await this.lockNextOfSubject(manager, request, subjectHash, start);
         const isUnknown = !isKnown && ids.length === 0;
         if (isUnknown && request.strict) throw unknown('subject');
         after = next;
@@ -134,7 +141,12 @@ export class Shredder {
   }
 
   /** Live keys first, then waiting ones from `after`. `next` is where to go on, if any are left. */
-  private async lockNextOfSubject(manager: EntityManager, subjectHash: Buffer, after: Buffer) {
+  private async lockNextOfSubject(
+    manager: EntityManager,
+    { origin, shreddedAt }: Request,
+    subjectHash: Buffer,
+    after: Buffer,
+  ) {
     const lockLive = () => this.keys.lockOfSubjects(manager, [subjectHash], CHUNK);
     let live = await lockLive();
     if (live.length === CHUNK) return { ids: idsOf(live), next: after };
@@ -142,7 +154,8 @@ export class Shredder {
     // Read again, since an undo may have made a key live between the two reads.
     live = await lockLive();
     const next = waiting[CHUNK - 1]?.id ?? (live.length === CHUNK ? after : undefined);
-    return { ids: idsOf([...live, ...waiting]), next };
+    const others = waiting.filter((shred) => !isSameRequest(shred, { ...origin, shreddedAt }));
+    return { ids: idsOf([...live, ...others]), next };
   }
 
   private async stepsOf(manager: EntityManager, { origin, shreddedAt }: Request) {
