@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { DeadlineCorrection } from '../cipher/erasure/deadline-correction';
 import { JournalReader } from '../cipher/erasure/journal/journal-reader';
 import { UndoReport } from '../cipher/erasure/undo-report';
 import { type Selection, WaitingShreds } from '../cipher/erasure/waiting-shreds';
@@ -32,6 +33,8 @@ export function addErasureCommands(program: Command): void {
     .action((options: ReportOptions & { namespace?: string }) =>
       run({ operation: 'erasure.list', locations: cipherSide() }, async ({ app, record }) => {
         await record();
+        // No server may have run since a leap of the clock was corrected.
+        await app.get(DeadlineCorrection).run();
         const waiting = await app.get(WaitingShreds).list(options.namespace);
         const rows = waiting.map((shred) => [
           shred.namespace,

@@ -163,6 +163,15 @@ describe('a leap of the clock that is corrected', () => {
         expect([await t.isKept(shredded), await t.isKept(expiring)]).toEqual([false, false]);
       });
 
+  scenario('shows in the list before any server has noticed', '1d', async (t) => {
+    await t.encrypt('ann');
+    t.service.leap = 30 * DAY;
+    await t.shred('a', 'r', { subject: 'ann' });
+    t.service.leap = 0;
+    const [{ destroyAt }] = await t.waiting();
+    expect(Math.abs(Date.parse(destroyAt) - t.service.now() - DAY)).toBeLessThan(MINUTE);
+  });
+
   scenario('withdraws a finalization that would vouch for later erasures', '0', async (t) => {
     t.service.leap = 30 * DAY;
     t.service.addRootKey();
