@@ -49,13 +49,14 @@ export class BlockSearch {
     const tags = cipherId ? tagsOfKey(cipherId) : subjectHash && tagsOfSubject(subjectHash);
     let { before } = search;
     for (let step = FIRST_STEP; ; ) {
-      await nextTurn();
       const rest = { ...search, before };
       const query = newestBefore(this.blocks, rest).andWhere({ namespace }).limit(step);
       const times = tags && (await this.timesOf(tags, rest, step));
       if (times?.length === 0) return;
       if (times) query.andWhere({ occurredAt: In(times) });
       const blocks = await query.getMany();
+      // After the query, since a server's answers to many searches may arrive together.
+      await nextTurn();
       yield* blocks;
       if (blocks.length === step) before = blocks.at(-1);
       else if (times?.length === step) before = startOf(times.at(-1) as number);
