@@ -8,6 +8,7 @@ const SLOW_SUITES = {
   mysql: 600_000,
   orm: 120_000,
   package: 1_200_000,
+  postgres: 300_000,
   upgrade: 120_000,
   stacks: 1_200_000,
   providers: 600_000,
@@ -108,7 +109,9 @@ const unitTests = () =>
     .filter((path) => /[\\/][\w-]+\.test\.ts$/.test(path))
     .filter((path) => {
       const source = readFileSync(join(__dirname, 'test', path), 'utf8');
-      return !/\/(store|user-service|in-process|mariadb|process|application)';/.test(source);
+      return !/\/(store|user-service|in-process|mariadb|postgres|process|application)';/.test(
+        source,
+      );
     })
     .map((path) => path.replaceAll('\\', '/').replace('.test.ts', ''));
 
@@ -141,6 +144,15 @@ const onMysql = () =>
     },
   );
 
+// The same, on the machine's PostgreSQL or on the one in TEST_POSTGRES_BIN. test:orm has the plugin.
+const onPostgres = () =>
+  onDatabase(
+    'postgres',
+    ['\\.db\\.test\\.ts$', 'test/postgres/.*\\.test\\.ts$'],
+    { DIALECT: 'postgres', ARRANGEMENTS: ['two services'] },
+    { ...withServers('postgres/start-server'), testPathIgnorePatterns: ['<rootDir>/test/sdk/'] },
+  );
+
 // The plugin's everyday tests again, on the pairs that the other suites leave out.
 const ormMatrix = () =>
   [
@@ -163,6 +175,7 @@ function projects() {
   if (suite === 'quick') return [quick()];
   if (suite === 'mariadb') return [onMariadb()];
   if (suite === 'mysql') return [onMysql()];
+  if (suite === 'postgres') return [onPostgres()];
   if (suite === 'orm') return ormMatrix();
   if (script === 'test') return everyday();
   // Jest started by hand, or by an editor, finds the tests on MariaDB too.
@@ -175,7 +188,7 @@ const workersPerCore = ['quick', 'orm'].includes(suite) ? 1 : 2;
 
 module.exports = {
   testTimeout: SLOW_SUITES[suite] ?? 120_000,
-  ...(suite in SLOW_SUITES && !['mysql', 'orm'].includes(suite)
+  ...(suite in SLOW_SUITES && !['mysql', 'orm', 'postgres'].includes(suite)
     ? { ...project(suite, `test/${suite}/.*\\.test\\.ts$`), maxWorkers: 1, verbose: true }
     : { projects: projects(), maxWorkers: Math.min(workersPerCore * availableParallelism(), 6) }),
 };

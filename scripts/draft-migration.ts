@@ -1,4 +1,4 @@
-// Drafts the migration that gives a store the shape of its entities, for both databases.
+// Drafts the migration that gives a store the shape of its entities, for each database.
 import { writeFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { Argument, InvalidArgumentError, program } from 'commander';
@@ -8,6 +8,7 @@ import { Application } from '../src/app/application';
 import { locationsOf } from '../src/app/locations';
 import { drift } from '../test/support/drift';
 import { Mariadb } from '../test/support/mariadb';
+import { Postgres } from '../test/support/postgres';
 import { ROOT } from '../test/support/process';
 import { cleanUp } from '../test/support/resources';
 import { Store } from '../test/support/store';
@@ -24,16 +25,14 @@ async function missingStatements(side, storeOptions) {
   return drift(app.stores[side]).finally(() => app.close());
 }
 
-function sourceOf(className, mysql, sqlite) {
+function sourceOf(className, statements) {
   return `import type { MigrationInterface, QueryRunner } from 'typeorm';
 
-    const MYSQL = ${JSON.stringify(mysql)};
-
-    const SQLITE = ${JSON.stringify(sqlite)};
+    const STATEMENTS: Record<string, string[]> = ${JSON.stringify(statements)};
 
     export class ${className} implements MigrationInterface {
       async up(runner: QueryRunner): Promise<void> {
-        const statements = runner.dataSource.options.type === 'mysql' ? MYSQL : SQLITE;
+        const statements = STATEMENTS[runner.dataSource.options.type] as string[];
         for (const statement of statements) await runner.query(statement);
       }
 
@@ -47,13 +46,17 @@ async function draft(side, name) {
   const sqlite = await missingStatements(side, { dialect: 'sqlite' });
   const { port } = await Mariadb.create();
   const mysql = await missingStatements(side, { dialect: 'mysql', port });
-  if (sqlite.length + mysql.length === 0)
+  const server = await Postgres.create();
+  const postgres = await missingStatements(side, { dialect: 'postgres', port: server.port });
+  // By TypeORM's names for the databases.
+  const statements = { mysql, postgres, 'better-sqlite3': sqlite };
+  if (Object.values(statements).flat().length === 0)
     throw new Error(`The migrations already give ${side} the shape of its entities`);
   const time = Date.now();
   const words = `${side}-${name}`.replace(/(?:^|-)(.)/g, (_, letter) => letter.toUpperCase());
   const filepath = join(ROOT, 'migrations', side, `${time}-${name}.ts`);
   const style = { ...(await resolveConfig(filepath)), filepath };
-  writeFileSync(filepath, await format(sourceOf(words + time, mysql, sqlite), style));
+  writeFileSync(filepath, await format(sourceOf(words + time, statements), style));
   console.log(`Wrote ${relative(ROOT, filepath)}. Read it: a renamed column comes out as dropped.`);
 }
 

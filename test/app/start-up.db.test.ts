@@ -1,11 +1,13 @@
 import { randomBytes } from 'node:crypto';
-import { existsSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { migrationsOf } from '../../src/app/migrations';
+import { migrationsFor } from '../../src/common/database/dialects';
 import { outcome } from '../support/http';
 import { eventually, sleep, times } from '../support/resources';
 import { Store } from '../support/store';
 
-const shipped = (side) => readdirSync(join(__dirname, '../../migrations', side)).length;
+const shipped = (side) => migrationsFor({ dialect: DIALECT }, migrationsOf(side)).length;
 
 let store, server, api;
 

@@ -67,10 +67,11 @@ describe.each([
   });
 
   test('flushes on commit', async () => {
-    const [sql, full] =
-      store.dialect === 'sqlite'
-        ? ['PRAGMA synchronous', 2]
-        : ['SELECT @@innodb_flush_log_at_trx_commit', 1];
+    const [sql, full] = {
+      mysql: ['SELECT @@innodb_flush_log_at_trx_commit', 1],
+      postgres: ['SHOW synchronous_commit', 'on'],
+      sqlite: ['PRAGMA synchronous', 2],
+    }[store.dialect];
     const [row] = await server.app.stores[side].query(sql);
     expect(Object.values(row)).toEqual([full]);
   });

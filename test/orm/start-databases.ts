@@ -1,7 +1,7 @@
+import { Postgres } from '../support/postgres';
 import startSharedMariadb from '../support/start-shared-mariadb';
-import { startPostgres } from './postgres';
 
 export default async () => {
-  const [port] = await Promise.all([startPostgres(), startSharedMariadb()]);
+  const [{ port }] = await Promise.all([Postgres.create(), startSharedMariadb()]);
   process.env.TEST_POSTGRES_PORT = port;
 };

@@ -2,8 +2,9 @@ import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
 import { openSqlite } from '../../src/common/database/sqlite-driver';
 import { queryMariadb } from './mariadb';
+import { queryPostgres } from './postgres';
 import { asServer, CLI, launch } from './process';
-import { sleep, temporaryFolder } from './resources';
+import { onCleanUp, sleep, temporaryFolder } from './resources';
 import { canReuseProcesses, launchInReusedProcess } from './reused-process';
 
 export const TRAIL_TABLE = 'audit_blocks';
@@ -22,6 +23,7 @@ export class Store {
     store.dataFolder = join(store.folder, '.fieldkey');
     store.env = { FIELDKEY_PORT: '0', FIELDKEY_BCRYPT_COST: '4' };
     if (dialect === 'mysql') await store.useMariadb(port ?? Number(process.env.TEST_MARIADB_PORT));
+    if (dialect === 'postgres') await store.usePostgres(port);
     Object.assign(store.env, env);
     return store;
   }
@@ -44,9 +46,25 @@ export class Store {
     this.env.FIELDKEY_ROOT_KEY = randomBytes(32).toString('base64');
   }
 
+  /** The store's role is an ordinary one, which owns its two databases and nothing else. */
+  async usePostgres(ownPort) {
+    const port = (this.port = ownPort ?? Number(process.env.TEST_POSTGRES_PORT));
+    const name = (this.name = `t${randomBytes(6).toString('hex')}`);
+    await queryPostgres(port, `CREATE ROLE ${name} LOGIN`);
+    for (const side of ['keys', 'users']) {
+      await queryPostgres(port, `CREATE DATABASE ${name}_${side} OWNER ${name}`);
+      // Even an empty one takes 7 MB of the shared server's RAM disk.
+      if (!ownPort)
+        onCleanUp(() => queryPostgres(port, `DROP DATABASE IF EXISTS ${name}_${side} (FORCE)`));
+      this.env[`FIELDKEY_${side.toUpperCase()}_DB_URL`] = this.url(side);
+    }
+    this.env.FIELDKEY_ROOT_KEY = randomBytes(32).toString('base64');
+  }
+
   url(side, ports = [this.port]) {
     const hosts = ports.map((port) => `127.0.0.1:${port}`).join(',');
-    return `mysql://root@${hosts}/${this.name}_${side}`;
+    const account = this.dialect === 'postgres' ? `postgres://${this.name}` : 'mysql://root';
+    return `${account}@${hosts}/${this.name}_${side}`;
   }
 
   path(name) {
@@ -123,6 +141,8 @@ export class Store {
   async sql(side, sql, values = []) {
     if (this.dialect === 'mysql')
       return queryMariadb(this.port, sql, values, `${this.name}_${side}`);
+    if (this.dialect === 'postgres')
+      return queryPostgres(this.port, sql, values, `${this.name}_${side}`, this.name);
     // SQLite's own wait for a lock would stop a server in this process, which may be holding it.
     const database = openSqlite(this.path(`${side}.db`), { fileMustExist: true, timeout: 0 });
     try {
@@ -146,20 +166,25 @@ export class Store {
   /** Makes the database refuse one kind of write, until the returned function is called. */
   async refuse(side, statement, table) {
     const name = `refuse_${statement}_${table}`;
-    const action =
-      this.dialect === 'mysql'
-        ? "FOR EACH ROW SIGNAL SQLSTATE '45000'"
-        : "BEGIN SELECT RAISE(ABORT, 'refused'); END";
+    const action = {
+      mysql: "FOR EACH ROW SIGNAL SQLSTATE '45000'",
+      postgres: `FOR EACH ROW EXECUTE FUNCTION ${name}()`,
+      sqlite: "BEGIN SELECT RAISE(ABORT, 'refused'); END",
+    }[this.dialect];
+    const isPostgres = this.dialect === 'postgres';
+    const refusal = "RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RAISE ''refused''; END'";
+    if (isPostgres) await this.sql(side, `CREATE OR REPLACE FUNCTION ${name}() ${refusal}`);
     await this.sql(side, `CREATE TRIGGER ${name} BEFORE ${statement} ON ${table} ${action}`);
-    return () => this.sql(side, `DROP TRIGGER ${name}`);
+    return () => this.sql(side, `DROP TRIGGER ${name} ${isPostgres ? `ON ${table}` : ''}`);
   }
 
   /** Every stored value as one text, bytes read as UTF-8, to search for what must not be there. */
   async dump(side) {
-    const listing =
-      this.dialect === 'mysql'
-        ? 'SHOW TABLES'
-        : "SELECT name FROM sqlite_master WHERE type = 'table'";
+    const listing = {
+      mysql: 'SHOW TABLES',
+      postgres: "SELECT tablename FROM pg_tables WHERE schemaname = 'public'",
+      sqlite: "SELECT name FROM sqlite_master WHERE type = 'table'",
+    }[this.dialect];
     const values = [];
     for (const table of await this.sql(side, listing))
       for (const row of await this.sql(side, `SELECT * FROM ${Object.values(table)[0]}`))

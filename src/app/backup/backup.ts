@@ -1,6 +1,7 @@
 import { copyFileSync, existsSync, renameSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { errorCodeOf, OperatorError } from '../../common/base/errors';
+import { fileLocation, migrationsFor } from '../../common/database/dialects';
 import { openSqlite, type SqliteConnection } from '../../common/database/sqlite-driver';
 import { syncToDisk } from '../../common/files/private-file';
 import { migrationsOf } from '../migrations';
@@ -59,7 +60,8 @@ export function assertNoMigrationDue(files: StoreFiles): void {
     const database = openSnapshot(path);
     try {
       const applied = database.prepare('SELECT name FROM migrations').pluck().all();
-      if (migrationsOf(store).some(({ name }) => !applied.includes(name)))
+      const shipped = migrationsFor(fileLocation(path), migrationsOf(store));
+      if (shipped.some(({ name }) => !applied.includes(name)))
         throw new OperatorError(
           `${path} is from an earlier release, and a backup does not migrate it`,
         );

@@ -181,7 +181,10 @@ export class KeyRepository {
     ]);
     const update = this.database
       .createQueryBuilder()
-      .update(RecordKeyRow, { wrappingKeyId, wrappedKey: () => `CASE id ${cases} END` })
+      .update(RecordKeyRow, {
+        wrappingKeyId,
+        wrappedKey: () => `CASE id ${cases} ELSE wrapped_key END`,
+      })
       .where({
         id: In(rows.map(({ read }) => read.id)),
         wrappedKey: In(rows.map(({ read }) => read.wrappedKey)),
@@ -215,7 +218,7 @@ export class KeyRepository {
     await update(
       revived,
       `destroyed_at = NULL, expires_at = expires_at - ${EXPIRY_SHIFT},
-        subject_hash = CASE id ${'WHEN ? THEN ? '.repeat(revived.length)} END`,
+        subject_hash = CASE id ${'WHEN ? THEN ? '.repeat(revived.length)} ELSE subject_hash END`,
       revived.flatMap(({ id, subjectHash }) => [id, subjectHash]),
     );
     const rows = changes.filter(({ from }) => !from).map((row) => [row.id, row.namespace, now]);

@@ -55,3 +55,16 @@ export interface Dialect<Own extends Location = Location> {
   /** Classifies a driver's error, and drops its message, which may hold the parameters. */
   toDatabaseError(error: unknown): DatabaseError;
 }
+
+interface ServerLocation {
+  hosts: { host: string; port: number }[];
+  database: string;
+}
+
+/** `Dialect.isSameDatabase` for servers: the two have one name, and a host in common. */
+export function isSameOnServer(a: ServerLocation, b: ServerLocation): boolean {
+  return (
+    a.database === b.database &&
+    a.hosts.some((one) => b.hosts.some(({ host, port }) => one.host === host && one.port === port))
+  );
+}

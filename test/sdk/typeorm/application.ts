@@ -6,7 +6,7 @@ import { DataSource, Entity } from 'typeorm';
 import { sqliteDriver } from '../../../src/common/database/sqlite-driver';
 import { FieldkeyClient } from '../../../src/sdk/client';
 import { encryptFields } from '../../../src/sdk/typeorm';
-import { queryPostgres } from '../../orm/postgres';
+import { queryPostgres } from '../../support/postgres';
 import { queryMariadb } from '../../support/mariadb';
 import { onCleanUp, temporaryFolder } from '../../support/resources';
 

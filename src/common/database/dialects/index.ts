@@ -1,19 +1,22 @@
-import { DefaultNamingStrategy } from 'typeorm';
+import { DefaultNamingStrategy, type MigrationInterface } from 'typeorm';
 import { snakeCase } from 'typeorm/util/StringUtils';
 import { OperatorError } from '../../base/errors';
 import type { Database, SchemaOptions } from '../database';
 import type { Dialect } from '../dialect';
 import { mysql } from './mysql/mysql';
 import type { MysqlLocation } from './mysql/url';
+import { postgres } from './postgres/postgres';
+import type { PostgresLocation } from './postgres/url';
 import { sqlite, type SqliteLocation } from './sqlite/sqlite';
 
 export { fileLocation } from './sqlite/sqlite';
 
-export type DatabaseLocation = MysqlLocation | SqliteLocation;
+export type DatabaseLocation = MysqlLocation | PostgresLocation | SqliteLocation;
 
 // To add a database, give it a folder here, and name it above and below.
 const DIALECTS: { [Location in DatabaseLocation as Location['dialect']]: Dialect<Location> } = {
   mysql,
+  postgres,
   sqlite,
 };
 
@@ -47,7 +50,20 @@ export function databaseAt(
   schema: SchemaOptions,
 ): Database {
   const namingStrategy = new SnakeCaseColumns();
-  return dialectOf(location).createDatabase(location, timeoutMs, { ...schema, namingStrategy });
+  const migrations = migrationsFor(location, Object.values(schema.migrations ?? []) as Migration[]);
+  const options = { ...schema, migrations, namingStrategy };
+  return dialectOf(location).createDatabase(location, timeoutMs, options);
+}
+
+type Migration = (new () => MigrationInterface) & { baselineOf?: DatabaseLocation['dialect'] };
+
+/**
+ * A released migration is never edited, so a database that came later starts from a baseline. That
+ * stands in for all the migrations before it, and no other database runs it.
+ */
+export function migrationsFor({ dialect }: DatabaseLocation, all: Migration[]): Migration[] {
+  const start = all.findIndex(({ baselineOf }) => baselineOf === dialect);
+  return all.filter(({ baselineOf = dialect }, at) => at >= start && baselineOf === dialect);
 }
 
 /** `wrappedKey` is stored in `wrapped_key`. */

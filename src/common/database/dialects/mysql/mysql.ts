@@ -3,7 +3,7 @@ import type { EntityManager } from 'typeorm';
 import { errorCodeOf } from '../../../base/errors';
 import { readSettingFile } from '../../../files/setting-file';
 import { Database, type Insert, type SchemaOptions, type SqlValue } from '../../database';
-import type { Dialect } from '../../dialect';
+import { type Dialect, isSameOnServer } from '../../dialect';
 import { checkDurability } from './checks';
 import { connectionError, fromMysqlError } from './errors';
 import { MysqlHosts } from './hosts';
@@ -16,9 +16,7 @@ export const mysql: Dialect<MysqlLocation> = {
   parseUrl: parseMysqlUrl,
   describe: ({ hosts, database }) =>
     `mysql://${hosts.map(({ host, port }) => `${host}:${port}`).join(',')}/${database}`,
-  isSameDatabase: (a, b) =>
-    a.database === b.database &&
-    a.hosts.some((one) => b.hosts.some(({ host, port }) => one.host === host && one.port === port)),
+  isSameDatabase: isSameOnServer,
   createDatabase: (location, timeoutMs, schema) => new MysqlDatabase(location, timeoutMs, schema),
   checkDurability,
   nativeSql: (sql) => sql,
