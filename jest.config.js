@@ -33,6 +33,7 @@ const SAME_ON_EVERY_SERVER = [
 
 const script = process.env.npm_lifecycle_event ?? '';
 const [, suite] = /^test:(.+)/.exec(script) ?? [];
+process.env.TEST_QUICK_START ??= '1';
 
 // The faults limit and measure the service's process, and fill a real disk.
 if (suite === 'faults') process.env.TEST_NEW_PROCESSES = '1';

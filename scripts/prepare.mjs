@@ -59,6 +59,9 @@ function build() {
   run(process.execPath, [TSC, '--project', 'tsconfig.build.json', ...flags, BUILD_INFO]);
   for (const folder of ['src', 'migrations']) removeStaleOutput(folder);
   for (const entry of ['dist/src/main.js', 'dist/src/cli/main.js']) chmodSync(entry, 0o755);
+  // The tests' cache of compiled code.
+  for (const name of readdirSync('dist'))
+    if (name.startsWith('.quick-start')) rmSync(join('dist', name), { force: true });
   // Dated at the start, so that an edit made during the build causes another.
   writeFileSync(BUILD_STAMP, '');
   utimesSync(BUILD_STAMP, startedAt, startedAt);

@@ -12,6 +12,8 @@ const MIB = 1024 * 1024;
 let server, api, ledger;
 
 beforeAll(async () => {
+  // The cache of a quick start would count as the service's memory.
+  process.env.TEST_QUICK_START = '';
   const running = await Store.running();
   ({ server, api } = running);
   ledger = new Ledger(running.store, running.token, [server.url]);

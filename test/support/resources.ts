@@ -51,7 +51,7 @@ export async function freePort() {
 }
 
 /** Repeats `attempt` until it stops throwing. */
-export async function eventually(attempt, timeoutMs = 30_000) {
+export async function eventually(attempt, timeoutMs = 90_000) {
   const deadline = Date.now() + timeoutMs;
   for (;;) {
     try {

@@ -5,6 +5,13 @@ import { environmentWith, ROOT } from './process';
 import { onCleanUp } from './resources';
 
 const HOST = join(ROOT, 'test', 'support', 'command-host.cjs');
+// These trade memory for fewer garbage collections.
+const V8_FLAGS = [
+  '--initial-old-space-size=192',
+  '--min-semi-space-size=16',
+  '--no-memory-reducer',
+  '--no-flush-bytecode',
+];
 const MAX_IDLE = 8;
 const STOP_PATIENCE_MS = 3000;
 const STREAMS = ['stdout', 'stderr'];
@@ -18,7 +25,7 @@ function takeHost() {
   let host;
   do host = globalThis.keptByWorker.idleProcesses.pop();
   while (host && !host.connected);
-  host ??= spawn(process.execPath, [HOST], {
+  host ??= spawn(process.execPath, [...V8_FLAGS, HOST], {
     env: environmentWith({ NODE_EXTRA_CA_CERTS: '' }),
     stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
   });

@@ -3,13 +3,15 @@ import { join } from 'node:path';
 import { openSqlite } from '../../src/common/database/sqlite-driver';
 import { queryMariadb } from './mariadb';
 import { queryPostgres } from './postgres';
-import { asServer, CLI, launch } from './process';
+import { asServer, CLI, launch, ROOT } from './process';
 import { onCleanUp, sleep, temporaryFolder } from './resources';
 import { canReuseProcesses, launchInReusedProcess } from './reused-process';
 
 export const TRAIL_TABLE = 'audit_blocks';
 export const CIPHER_SCOPES = 'encrypt,decrypt,shred,index,audit';
 export const ALL_SCOPES = `${CIPHER_SCOPES},metrics,users:read,users:write,users:reveal`;
+
+const QUICK_START = join(ROOT, 'test', 'support', 'quick-start.cjs');
 
 export const wordsOf = (args) => (Array.isArray(args) ? args : args.split(' '));
 
@@ -71,9 +73,10 @@ export class Store {
     return join(this.dataFolder, name);
   }
 
-  /** Starts the command as a new process. */
-  launch(args, { env, ...options } = {}) {
-    return launch(process.execPath, [this.main, ...wordsOf(args)], {
+  /** Starts the command as a new process. With `newProcess`, nothing is loaded from a cache either. */
+  launch(args, { env, newProcess, ...options } = {}) {
+    const preload = process.env.TEST_QUICK_START && !newProcess ? ['-r', QUICK_START] : [];
+    return launch(process.execPath, [...preload, this.main, ...wordsOf(args)], {
       cwd: this.folder,
       // Node reads the machine's extra authorities at each start, and no test needs them.
       env: { NODE_EXTRA_CA_CERTS: '', ...this.env, ...env },
@@ -94,7 +97,8 @@ export class Store {
       Object.values(others).some((value) => value !== undefined) ||
       Object.keys(env).some((name) => !name.startsWith('FIELDKEY_')) ||
       words.some((word) => ['--workers', '--ephemeral'].includes(word));
-    if (needsNewProcess || !canReuseProcesses()) return this.launch(words, options);
+    if (needsNewProcess || !canReuseProcesses())
+      return this.launch(words, { newProcess, ...options });
     return launchInReusedProcess(words, { cwd, env, input });
   }
 
