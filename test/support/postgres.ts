@@ -35,11 +35,12 @@ export async function connectPostgres(port, database = 'postgres', user = 'postg
   return client;
 }
 
-/** Takes SQL as the service writes it, with `?` and camelCase aliases. */
+/** Takes SQL as the service writes it, with `?` and camelCase aliases, and X'00' for bytes. */
 export async function queryPostgres(port, sql, values, database, user) {
   const client = await connectPostgres(port, database, user);
   try {
-    return (await client.query(nativeSql(sql), values?.map(toParameter))).rows;
+    const text = nativeSql(sql).replace(/\bX'(\w*)'/g, "'\\x$1'::bytea");
+    return (await client.query(text, values?.map(toParameter))).rows;
   } finally {
     await client.end();
   }

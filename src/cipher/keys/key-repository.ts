@@ -211,7 +211,7 @@ export class KeyRepository {
     await update(
       becoming('waiting'),
       `destroyed_at = ${WAITING}, expires_at = expires_at + ${EXPIRY_SHIFT},
-        subject_hash = CASE WHEN subject_hash IS NULL THEN NULL ELSE ? END`,
+        subject_hash = CASE WHEN subject_hash IS NULL THEN subject_hash ELSE ? END`,
       [NO_SUBJECT],
     );
     const revived = becoming('live');

@@ -17,7 +17,7 @@ import { idBytes, Store } from '../../support/store';
 
 const origin = { namespace: 'app', client: 'app', requestId: 'test' };
 const progress = { expect() {}, advance() {} };
-const isSupplied = DIALECT === 'mysql';
+const isSupplied = DIALECT !== 'sqlite';
 let store, app, keyFile, erased, kept, backups;
 
 const encrypt = async (subject) =>

@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { postgresProgram } from '../../support/postgres';
 import { temporaryFolder } from '../../support/resources';
 
 /** Copies one database with its own tools. The result puts that back, once the service has stopped. */
@@ -17,6 +18,12 @@ export async function snapshot(store, side, skippedTables = []) {
     const flags = ['--single-transaction', '--hex-blob', ...skipped];
     const input = execFileSync('mariadb-dump', [...args(store.port), ...flags]);
     return (port = store.port) => execFileSync('mariadb', args(port), { input });
+  }
+  if (store.dialect === 'postgres') {
+    const file = join(temporaryFolder(), 'copy.dump');
+    const run = (program, ...args) => execFileSync(postgresProgram(program), args);
+    run('pg_dump', '--format=custom', `--file=${file}`, store.url(side));
+    return () => run('pg_restore', '--clean', '--if-exists', `--dbname=${store.url(side)}`, file);
   }
   const copy = join(temporaryFolder(), 'copy.db');
   await store.sql(side, 'VACUUM INTO ?', [copy]);
