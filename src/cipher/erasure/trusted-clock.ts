@@ -45,6 +45,8 @@ export class TrustedClock implements OnModuleInit {
       ? (JSON.parse(clock) as ClockState)
       : { trusted: (await this.keys.newestTime()) ?? Date.now() };
     this.last = { wall: Date.now(), running: performance.now() };
+    // A doubt counts from the start, and not from the first use of the clock.
+    this.read();
   }
 
   /** Keys are destroyed by this time. */

@@ -163,6 +163,19 @@ describe('a leap of the clock that is corrected', () => {
         expect([await t.isKept(shredded), await t.isKept(expiring)]).toEqual([false, false]);
       });
 
+  scenario(
+    'is told from a downtime, which is believed 65 minutes after the start',
+    '0',
+    async (t) => {
+      const sealed = await t.encrypt('ann', { ttlSeconds: 3600 });
+      await t.restore(() => (t.service.skipped += DAY));
+      await t.pass(64 * MINUTE);
+      expect(await t.isKept(sealed)).toBe(true);
+      await t.pass(2 * MINUTE);
+      expect(await t.isKept(sealed)).toBe(false);
+    },
+  );
+
   scenario('shows in the list before any server has noticed', '1d', async (t) => {
     await t.encrypt('ann');
     t.service.leap = 30 * DAY;
