@@ -75,6 +75,9 @@ export class Eraser {
     });
     for (const pending of rows) {
       this.lastTried = pending.id;
+      // A change can be visible before a standby has it. Once a later write is confirmed, no
+      // failover can take the change back and leave its user without keys.
+      await this.pendingShreds.update({ id: pending.id }, { userId: pending.userId });
       const isDue = await this.database.onPrimary((manager) => isGenuine(manager, pending));
       if (isDue) await this.shred(pending, randomUUID());
       else {
