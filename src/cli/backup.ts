@@ -115,7 +115,7 @@ function filesOf({ keys, users }: Locations): StoreFiles {
   const pathOf = (location?: DatabaseLocation) => {
     if (!location || location.file) return location?.file;
     throw new OperatorError(
-      'backup and restore are for the embedded store; dump MySQL as docs/backup.md describes',
+      'backup and restore are for the embedded store; dump MySQL or PostgreSQL as docs/backup.md describes',
     );
   };
   return { keys: pathOf(keys) as string, users: pathOf(users) };

@@ -93,7 +93,7 @@ async function readText(setting: RootKeySetting): Promise<string> {
     case 'data-directory':
       if (existsSync(setting.path)) return readSettingFile(setting.path, setting.path);
       throw new OperatorError(
-        `the root key is missing; put this store's key back at ${setting.path} or set FIELDKEY_ROOT_KEY_FILE (for a new MySQL store, make one with "fieldkey root generate")`,
+        `the root key is missing; put this store's key back at ${setting.path} or set FIELDKEY_ROOT_KEY_FILE (for a new store on a database server, make one with "fieldkey root generate")`,
       );
   }
 }

@@ -85,6 +85,19 @@ test('the dialect can rewrite every raw statement, in a transaction or not', asy
   expect(answers).toEqual(times(5, () => [{ answer: 42 }]));
 });
 
+test('any text is stored and found as it is', async () => {
+  const texts = ['\0', '\0\x01', '\x01', '\x01\0', '\x01\x01', '\x01\x02', 'a?\0b', "it's $1"];
+  await database.query('CREATE TABLE texts (slot INT NOT NULL, words VARCHAR(32))');
+  const rows = [...texts, null].map((text, slot) => [slot, text]);
+  await database.insertAtomically([{ table: 'texts', columns: ['slot', 'words'], rows }]);
+  const stored = await database.query('SELECT slot, words FROM texts ORDER BY slot');
+  expect(stored.map(Object.values)).toEqual(rows);
+  const sql = "SELECT words, 'keepCase?' AS literal FROM texts WHERE words = ? AND slot > 5";
+  expect(await database.query(sql, [texts[6]])).toEqual([
+    { words: texts[6], literal: 'keepCase?' },
+  ]);
+});
+
 test('a duplicate is classified, and its error holds no parameter', async () => {
   const insert = () => database.query('INSERT INTO totals VALUES (?, 1, 0)', ['top-secret']);
   await insert();

@@ -13,6 +13,8 @@ export class Connection {
   isOpen = true;
   private readonly client: Client;
   private wasWaitCancelled = false;
+  /** Why this side hung up while it was connecting. */
+  private refusal?: Error;
 
   constructor(
     private readonly location: PostgresLocation,
@@ -41,7 +43,7 @@ export class Connection {
 
   /** Fails unless the server is a primary that takes writes. */
   async open(timeoutMs: number): Promise<void> {
-    const timer = setTimeout(() => this.destroy(connectionError('TIMEOUT')), timeoutMs);
+    const timer = setTimeout(() => this.refuse('TIMEOUT'), timeoutMs);
     try {
       if (this.location.parameters.channel_binding === 'require') this.requireChannelBinding();
       await this.client.connect();
@@ -50,7 +52,7 @@ export class Connection {
       this.destroy();
       // pg gives this one no code.
       const lacksTls = !isFromServer(error) && /not support SSL/.test((error as Error).message);
-      throw connectionError(lacksTls ? 'NO_TLS_ON_SERVER' : errorCodeOf(error));
+      throw this.refusal ?? connectionError(lacksTls ? 'NO_TLS_ON_SERVER' : errorCodeOf(error));
     } finally {
       clearTimeout(timer);
     }
@@ -75,15 +77,20 @@ export class Connection {
     void this.client.end().finally(() => clearTimeout(timer));
   }
 
-  destroy(cause?: Error): void {
+  destroy(): void {
     this.isOpen = false;
-    this.client.connection.stream.destroy(cause);
+    this.client.connection.stream.destroy();
+  }
+
+  private refuse(code: string): void {
+    this.refusal ??= connectionError(code);
+    this.destroy();
   }
 
   // pg only prefers it. This hangs up before pg can answer a weaker request with the password.
   private requireChannelBinding(): void {
     const { connection } = this.client;
-    const refuse = () => this.destroy(connectionError('NO_CHANNEL_BINDING'));
+    const refuse = () => this.refuse('NO_CHANNEL_BINDING');
     let isBound = false;
     connection.on('authenticationCleartextPassword', refuse);
     connection.on('authenticationMD5Password', refuse);

@@ -16,7 +16,7 @@ export const postgres: Dialect<PostgresLocation> = {
   parseUrl: parsePostgresUrl,
   describe: ({ hosts, database }) =>
     `postgres://${hosts.map(({ host, port }) => `${host}:${port}`).join(',')}/${database}`,
-  isSameDatabase: isSameOnServer,
+  isSameDatabase: (a, b) => isSameOnServer(a, b) && supabaseProject(a) === supabaseProject(b),
   createDatabase: (location, timeoutMs, schema) =>
     new PostgresDatabase(location, timeoutMs, schema),
   checkDurability,
@@ -37,6 +37,12 @@ export const postgres: Dialect<PostgresLocation> = {
     `ON CONFLICT (${key.join(',')}) DO UPDATE SET ${counter} = ${table}.${counter} + excluded.${counter}`,
   toDatabaseError: fromPostgresError,
 };
+
+/** Its projects share a pooler's address and a database name, and differ in the user's suffix. */
+function supabaseProject({ hosts, username }: PostgresLocation): string | undefined {
+  const isShared = hosts.some(({ host }) => host.endsWith('.pooler.supabase.com'));
+  return isShared ? username.split('.').at(-1) : undefined;
+}
 
 class PostgresDatabase extends Database {
   readonly dialect = postgres;
