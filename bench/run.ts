@@ -8,6 +8,7 @@ import { cleanUp } from '../test/support/resources';
 const SUITES = [
   'compare',
   'checkout',
+  'postgres',
   'upkeep',
   'scale',
   'disk',
@@ -25,9 +26,9 @@ const options = program
   .option('--seconds <n>', 'length of each', Number, 5)
   .option(
     '--rows <n...>',
-    'rows to import (default: 100000 1000000), to backfill (1000000), or to store for --checkout (200000)',
+    'rows to import (default: 100000 1000000), to backfill (1000000), or to store for --checkout and postgres (200000)',
   )
-  .option('--buffer-pool <size>', "MariaDB's cache", '8G')
+  .option('--buffer-pool <size>', "the database server's cache", '8G')
   .option('--peer <url>', 'an OpenBao server to compare with; its token goes in BAO_TOKEN')
   .option('--peer-pid <pid>', "the peer's process, to report its memory")
   .addOption(
