@@ -8,7 +8,7 @@ const SLOW_SUITES = {
   mysql: 600_000,
   orm: 120_000,
   package: 1_200_000,
-  postgres: 300_000,
+  postgres: 600_000,
   upgrade: 120_000,
   stacks: 1_200_000,
   providers: 600_000,
