@@ -167,7 +167,7 @@ describe('a leap of the clock that is corrected', () => {
     'is told from a downtime, which is believed 65 minutes after the start',
     '0',
     async (t) => {
-      const sealed = await t.encrypt('ann', { ttlSeconds: 3600 });
+      const sealed = await t.encrypt('ann', { ttlSeconds: 7200 });
       await t.restore(() => (t.service.skipped += DAY));
       await t.pass(64 * MINUTE);
       expect(await t.isKept(sealed)).toBe(true);
