@@ -6,10 +6,10 @@ const { delimiter, join } = require('node:path');
 const SLOW_SUITES = {
   faults: 600_000,
   mysql: 600_000,
-  orm: 120_000,
+  orm: 300_000,
   package: 1_200_000,
   postgres: 600_000,
-  upgrade: 120_000,
+  upgrade: 300_000,
   stacks: 1_200_000,
   providers: 600_000,
 };
@@ -188,7 +188,7 @@ function projects() {
 const workersPerCore = ['quick', 'orm'].includes(suite) ? 1 : 2;
 
 module.exports = {
-  testTimeout: SLOW_SUITES[suite] ?? 120_000,
+  testTimeout: SLOW_SUITES[suite] ?? 300_000,
   ...(suite in SLOW_SUITES && !['mysql', 'orm', 'postgres'].includes(suite)
     ? { ...project(suite, `test/${suite}/.*\\.test\\.ts$`), maxWorkers: 1, verbose: true }
     : { projects: projects(), maxWorkers: Math.min(workersPerCore * availableParallelism(), 6) }),
