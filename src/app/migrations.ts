@@ -6,7 +6,7 @@ import type { MigrationInterface } from 'typeorm';
 type Migration = new () => MigrationInterface;
 
 /** Read from the folder, since a glob would fail where the install path holds a bracket. */
-export function migrationsOf(store: 'keys' | 'users'): Migration[] {
+export function migrationsOf(store: 'keys' | 'users' | 'journal'): Migration[] {
   const folder = join(__dirname, '..', '..', 'migrations', store);
   const load = (file: string) => createRequire(__filename)(file) as Record<string, Migration>;
   return readdirSync(folder)

@@ -1,5 +1,6 @@
-import type { DynamicModule } from '@nestjs/common';
+import type { DynamicModule, Provider } from '@nestjs/common';
 import { getDataSourceToken, TypeOrmModule } from '@nestjs/typeorm';
+import { JournalStorage } from '../cipher/erasure/journal/journal-storage';
 import { Keyring } from '../cipher/keyring/keyring';
 import { KeyringModule } from '../cipher/keyring/keyring.module';
 import { OperatorError } from '../common/base/errors';
@@ -14,15 +15,18 @@ import { DatabaseError } from '../common/database/database-error';
 import { databaseAt, type DatabaseLocation, describeLocation } from '../common/database/dialects';
 import { migrate } from '../common/database/migrate';
 import type { Logger } from '../common/observability/logger';
+import { assertCopyFinished } from './copy/unfinished';
+import { JOURNAL_SETTING, journalAt } from './journal';
 import type { Locations } from './locations';
 import { migrationsOf } from './migrations';
 
-type StoreName = keyof Locations;
+export type StoreName = keyof Locations;
 
 /** The data sources `keys` and `users`, which are open and migrated before any module uses them. */
 export class Stores {
   keys?: KeysDatabase;
   users?: UsersDatabase;
+  journal?: JournalStorage;
   readonly appliedMigrations: string[] = [];
   private readonly openings: Promise<Database>[] = [];
   private isClosed = false;
@@ -35,10 +39,15 @@ export class Stores {
 
   module(): DynamicModule {
     const names = (['keys', 'users'] as const).filter((name) => this.locations[name]);
-    const providers = names.map((name) => ({
+    const providers: Provider[] = names.map((name) => ({
       provide: name === 'keys' ? KeysDatabase : UsersDatabase,
       useExisting: getDataSourceToken(name),
     }));
+    const journal = this.locations.keys && this.settings.erasureJournal?.();
+    if (journal) {
+      this.journal = journalAt(journal, JOURNAL_SETTING, this.settings, this.logger);
+      providers.push({ provide: JournalStorage, useValue: this.journal });
+    }
     const imports = names.map((name) => this.dataSource(name));
     return { module: Stores, global: true, imports, providers, exports: providers };
   }
@@ -50,6 +59,7 @@ export class Stores {
     await Promise.allSettled(this.openings);
     for (const database of [this.keys, this.users])
       if (database?.isInitialized) await database.destroy();
+    await this.journal?.close();
   }
 
   private dataSource(name: StoreName): DynamicModule {
@@ -74,13 +84,21 @@ export class Stores {
     const schema = { entities, migrations: migrationsOf(name) };
     const database = (this[name] = databaseAt(location, this.settings.databaseTimeoutMs, schema));
     try {
-      this.appliedMigrations.push(...(await migrate(await database.initialize())));
+      await assertCopyFinished(await database.initialize());
+      this.appliedMigrations.push(...(await migrate(database)));
       for (const warning of await database.durabilityWarnings())
         this.logger.warn({ database: where }, warning);
       return database;
     } catch (error) {
-      if (!(error instanceof DatabaseError)) throw error;
-      throw new OperatorError(`cannot use the database ${where} (${error.code}); ${error.advice}`);
+      throw cannotUse(database, error);
     }
   }
+}
+
+/** Names the database in its own errors, and leaves any other as it is. */
+export function cannotUse({ description }: Database, error: unknown): unknown {
+  if (!(error instanceof DatabaseError)) return error;
+  return new OperatorError(
+    `cannot use the database ${description} (${error.code}); ${error.advice}`,
+  );
 }

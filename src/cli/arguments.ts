@@ -1,6 +1,8 @@
 import { InvalidArgumentError, Option } from 'commander';
+import { OperatorError } from '../common/base/errors';
 import { parseWholeNumber } from '../common/base/text';
 import { parseTime, TIME_FORMAT } from '../common/base/time';
+import { readSecretFile } from '../common/files/setting-file';
 
 export function onlyOption(description: string): Option {
   return new Option('--only <side>', description).choices(['cipher', 'users']);
@@ -18,4 +20,10 @@ export function time(text: string): number {
   const parsed = parseTime(text);
   if (parsed === undefined) throw new InvalidArgumentError(`Give ${TIME_FORMAT}.`);
   return parsed;
+}
+
+/** The argument, or with `@FILE` what that file holds: other users can see a command line. */
+export function secretArgument(text: string, flag: string): string {
+  if (text.trim() === '') throw new OperatorError(`${flag} is empty; give it a value`);
+  return text.startsWith('@') ? readSecretFile(text.slice(1), flag) : text;
 }

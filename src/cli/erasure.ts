@@ -7,7 +7,8 @@ import { checkName } from '../common/access/name';
 import { OperatorError } from '../common/base/errors';
 import { time } from './arguments';
 import { addFinalityCommands } from './erasure-finality';
-import { cipherSide, loadSettings } from './locations';
+import { addJournalCommands, assertJournalSet } from './erasure-journal';
+import { cipherSide } from './locations';
 import { counted, jsonOption, note, report, type ReportOptions, table } from './output';
 import { run } from './run';
 
@@ -74,12 +75,11 @@ export function addErasureCommands(program: Command): void {
   erasure
     .command('accept-journal-loss')
     .description(
-      'go on with the folder that FIELDKEY_ERASURE_JOURNAL names, in place of a lost one',
+      'go on with the journal that FIELDKEY_ERASURE_JOURNAL names, in place of a lost one',
     )
     .addOption(jsonOption())
     .action((options: ReportOptions) => {
-      if (!loadSettings().erasureJournal)
-        throw new OperatorError('no journal is set; name a folder in FIELDKEY_ERASURE_JOURNAL');
+      assertJournalSet();
       return run(
         { operation: 'erasure.journal-loss', locations: cipherSide(), missingJournal: 'accept' },
         ({ app }) => {
@@ -94,6 +94,7 @@ export function addErasureCommands(program: Command): void {
       );
     });
 
+  addJournalCommands(erasure);
   addFinalityCommands(erasure);
 }
 

@@ -16,6 +16,7 @@ import { addMigrateCommand } from './migrate';
 import { addNamespaceCommands } from './namespace';
 import { addRootCommands } from './root';
 import { addServeCommand } from './serve';
+import { addStoreCommands } from './store';
 import { addTransitKeyCommands } from './transit-key';
 
 export function createProgram(): Command {
@@ -35,6 +36,7 @@ export function createProgram(): Command {
   addErasureCommands(program);
   addAuditCommands(program);
   addBackupCommands(program);
+  addStoreCommands(program);
   addImportCommands(program);
   addTransitKeyCommands(program);
   addExportCommands(program);

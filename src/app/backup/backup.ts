@@ -4,6 +4,7 @@ import { errorCodeOf, OperatorError } from '../../common/base/errors';
 import { fileLocation, migrationsFor } from '../../common/database/dialects';
 import { openSqlite, type SqliteConnection } from '../../common/database/sqlite-driver';
 import { syncToDisk } from '../../common/files/private-file';
+import { assertFileCopyFinished } from '../copy/unfinished';
 import { migrationsOf } from '../migrations';
 import { fileIn, pack, STORE_NAMES, type StoreFiles, type StoreName } from './backup-archive';
 import { isWriteFailure, withScratchFolder } from './scratch-folder';
@@ -43,6 +44,7 @@ export async function backUp(files: StoreFiles, archive: string): Promise<StoreN
       if (!(error instanceof UnreadableDatabase && CANNOT_MAKE_FILES.test(error.code))) throw error;
       copyIdleFiles(sources, folder, error);
     });
+    for (const { store, path } of sources) assertFileCopyFinished(fileIn(folder, store), path);
     const draft = join(folder, 'backup.tar');
     await pack(folder, stores, draft);
     syncToDisk(draft);

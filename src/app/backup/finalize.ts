@@ -9,6 +9,7 @@ import type { Progress } from '../../common/base/progress';
 import { formatTime } from '../../common/base/time';
 import { Settings } from '../../common/config/settings';
 import type { Application } from '../application';
+import { describeJournal } from '../journal';
 import { setAsideFiles } from './store-marks';
 
 export interface ErasureStatus {
@@ -77,6 +78,6 @@ export async function erasureStatus(app: Application): Promise<ErasureStatus> {
     destroy: { files: [...root.retiredFiles(), ...setAside], keys: await root.toDestroy() },
     unfinished: unfinished !== undefined,
     waitingKeys: (await finality.waitingKeys()).total,
-    journal: settings.erasureJournal ?? null,
+    journal: settings.erasureJournal ? describeJournal(settings.erasureJournal()) : null,
   };
 }

@@ -94,7 +94,7 @@ function assertIntact(path: string, archive: string): void {
   }
 }
 
-function assertUnused(path: string): void {
+export function assertUnused(path: string): void {
   const database = openSqlite(path, { timeout: 0 });
   try {
     database.exec('PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE');

@@ -29,7 +29,7 @@ export class ErasedUsers {
    * is believed if the trail has that shred, under the same request.
    */
   async addReported({ namespace, requestId }: ClientOrigin, userId: string): Promise<void> {
-    if (!this.journal.folder || (await this.database.manager.existsBy(ErasedUser, { userId })))
+    if (!this.journal.storage || (await this.database.manager.existsBy(ErasedUser, { userId })))
       return;
     const { items } = await this.audit.search(namespace, { subject: userId, operation: 'shred' });
     if (!items.some((item) => item.requestId === requestId && provesDeletion(item))) return;

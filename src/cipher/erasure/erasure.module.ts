@@ -11,6 +11,7 @@ import { ErasureController } from './erasure.controller';
 import * as entities from './erasure.entities';
 import { Finality } from './finality';
 import { JournalReader } from './journal/journal-reader';
+import { JournalUpkeep } from './journal/journal-upkeep';
 import { JournalWriter } from './journal/journal-writer';
 import { KeyTransitions } from './key-transitions';
 import { NAMESPACE_REFRESH_MS, Namespaces } from './namespaces';
@@ -31,6 +32,7 @@ const EXPORTED = [ErasedUsers, Finality, Namespaces, Replayer, Shredder, Sweeper
     ...EXPORTED,
     DeadlineCorrection,
     JournalReader,
+    JournalUpkeep,
     JournalWriter,
     KeyTransitions,
     SubjectKeys,

@@ -88,7 +88,7 @@ export class KeyTransitions {
     for (const { id } of steps) {
       const name = id.toString('latin1');
       const ends = new Set(undone.get(name)?.map(({ destroyAt }) => destroyAt));
-      const hasJournal = this.journal.folder !== undefined;
+      const hasJournal = this.journal.storage !== undefined;
       keys.set(name, new KeyErasure(id, rowOf(id), waiting.get(name) ?? [], ends, hasJournal));
     }
     return keys;

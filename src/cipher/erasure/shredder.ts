@@ -116,14 +116,14 @@ export class Shredder {
       await this.commit.change(async (manager) => {
         const { deletedUser } = request;
         const userIds =
-          deletedUser && this.journal.folder ? await addErasedUsers(manager, [deletedUser]) : [];
+          deletedUser && this.journal.storage ? await addErasedUsers(manager, [deletedUser]) : [];
         const { ids, next } = await this.lockNextOfSubject(manager, request, subjectHash, start);
         const isUnknown = !isKnown && ids.length === 0;
         if (isUnknown && request.strict) throw unknown('subject');
         after = next;
         const stepFor = await this.stepsOf(manager, request);
         // The subject itself comes last, for the keys that only another backup may have.
-        const steps = [...ids, ...(next || !this.journal.folder ? [] : [subjectHash])];
+        const steps = [...ids, ...(next || !this.journal.storage ? [] : [subjectHash])];
         transitions = await this.transitions.apply(
           manager,
           steps.map((id) => stepFor(id, subjectHash)),
@@ -173,7 +173,7 @@ export class Shredder {
     kind: OpenShred['kind'],
     transitions: Transition[],
   ): Promise<OpenShred[]> {
-    if (!this.journal.folder || skipsJournal) return [];
+    if (!this.journal.storage || skipsJournal) return [];
     const open = transitions.flatMap(({ key: { id }, event, destroyAt }) => {
       if (event || destroyAt === undefined) return [];
       const own = { id, subjectHash: kind === 'subject' ? id : null, nonce: randomBytes(16) };

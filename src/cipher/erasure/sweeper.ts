@@ -46,7 +46,7 @@ export class Sweeper {
   async sweepWaiting(maxChunks = CHUNKS_PER_SWEEP): Promise<void> {
     if (performance.now() < this.pausedUntil) return;
     // Each try may add to the journal, which a store that cannot commit would soon fill.
-    if (this.journal.folder) this.pausedUntil = performance.now() + MINUTE;
+    if (this.journal.storage) this.pausedUntil = performance.now() + MINUTE;
     await this.sweep(maxChunks, async (span) => {
       const [first] = await endingWindows(this.database.manager, span, [], 1);
       return first ? this.destroy((manager) => this.windowEnds(manager, span)) : 0;

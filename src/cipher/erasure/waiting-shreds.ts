@@ -55,7 +55,7 @@ export class WaitingShreds {
     selection: Selection,
     report = new UndoReport(),
   ): Promise<number> {
-    if (!this.journal.folder && (await journalStateOf(this.database.manager)).isKnown)
+    if (!this.journal.storage && (await journalStateOf(this.database.manager)).isKnown)
       throw new OperatorError(
         'this store has an erasure journal, and a restore would repeat a shred whose undo is not in it; set FIELDKEY_ERASURE_JOURNAL as the service has it',
       );

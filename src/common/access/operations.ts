@@ -24,6 +24,8 @@ export const OPERATIONS = [
   'erasure.status',
   'erasure.reschedule',
   'erasure.journal-loss',
+  'erasure.journal-prune',
+  'erasure.journal-move',
   'keys.status',
   'keys.rotate',
   'keys.destroy-version',
@@ -41,6 +43,7 @@ export const OPERATIONS = [
   'budget.draw',
   'backup',
   'restore',
+  'store.copy',
   ...USER_OPERATIONS,
 ] as const;
 

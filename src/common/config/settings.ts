@@ -27,7 +27,7 @@ export class Settings {
   readonly keysDatabase = this.database('FIELDKEY_KEYS_DB_URL', 'keys.db');
   readonly usersDatabase = this.database('FIELDKEY_USERS_DB_URL', 'users.db');
   readonly databaseTimeoutMs = this.env.integer('FIELDKEY_DB_TIMEOUT_MS', 100, 600_000) ?? 5000;
-  readonly erasureJournal = this.env.text('FIELDKEY_ERASURE_JOURNAL');
+  readonly erasureJournal = this.env.secret('FIELDKEY_ERASURE_JOURNAL');
   /**
    * What a start does without the store's journal: begin one only if the store never had one, stop in
    * any case, or accept the loss. A command sets it. No variable does, as that would outlast one loss.

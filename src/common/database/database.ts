@@ -77,6 +77,18 @@ export abstract class Database extends DataSource {
     return this.dialect.checkDurability(this, this.location);
   }
 
+  async listTables(): Promise<string[]> {
+    const rows = await this.query<{ name: string }[]>(this.dialect.tablesSql);
+    return rows.map(({ name }) => name);
+  }
+
+  /** Of this account's other sessions in this database. Empty for a local file. */
+  async idleSecondsOfOtherSessions(): Promise<number[]> {
+    const sql = this.dialect.otherSessionsSql;
+    const rows = sql ? await this.query<{ idle: number }[]>(sql) : [];
+    return rows.map(({ idle }) => Number(idle));
+  }
+
   /** A transaction that may run twice. Inside, use only `manager`: a repository would wait for it. */
   atomically<Result>(work: Work<Result>): Promise<Result> {
     const deadline = performance.now() + this.timeoutMs;

@@ -52,6 +52,15 @@ export interface Dialect<Own extends Location = Location> {
   /** Ends an INSERT so that a row whose `key` exists adds its `counter` to the stored one. */
   onConflictAdd(table: string, key: readonly string[], counter: string): string;
 
+  /** A query for the `name` of every table in the database, ours or not. */
+  tablesSql: string;
+
+  /**
+   * A query for the seconds that each other session of this account in this database has been
+   * `idle`. Undefined for a local file, whose lock tells whether it is open.
+   */
+  otherSessionsSql: string | undefined;
+
   /** Classifies a driver's error, and drops its message, which may hold the parameters. */
   toDatabaseError(error: unknown): DatabaseError;
 }

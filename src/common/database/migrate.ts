@@ -31,7 +31,7 @@ async function pendingMigrations(database: Database): Promise<string[]> {
   if (unknown === undefined) return shipped.filter((name) => !applied.includes(name));
   const where = database.description;
   // Every migration's name starts with that of its store.
-  const store = /^(Keys|Users)/.exec(unknown)?.[0];
+  const store = /^(Keys|Users|Journal)/.exec(unknown)?.[0];
   if (store === undefined)
     throw new OperatorError(`${where} holds another program's migrations; use an empty database`);
   if (!shipped[0]?.startsWith(store))

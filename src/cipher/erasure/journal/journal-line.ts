@@ -1,5 +1,4 @@
 import type { KeyObject } from 'node:crypto';
-import type { Stats } from 'node:fs';
 import { formatTime } from '../../../common/base/time';
 import { unwrap, wrap } from '../../../crypto/key-wrap';
 import { keyedHash } from '../../../crypto/keyed-hash';
@@ -25,10 +24,9 @@ interface Line {
 const MAC_FIELD_LENGTH = ',"mac":""}'.length + 32;
 const USER_CONTEXT = Buffer.from('user');
 
-export const JOURNAL_FILE = /^[\w-]{1,58}\.jsonl$/;
-
-export function stampOf({ size, ctimeMs }: Stats): string {
-  return `${size}:${ctimeMs}`;
+/** The UTC day, with which a file's name starts. */
+export function dayOf(time: number): string {
+  return formatTime(time).slice(0, 'yyyy-mm-dd'.length);
 }
 
 export function storeNameOf(auditKey: KeyObject): string {

@@ -1,6 +1,4 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
-import { readdir, readFile, stat } from 'node:fs/promises';
-import { join } from 'node:path';
 import { serviceOrigin } from '../../../common/access/origin';
 import { OperatorError } from '../../../common/base/errors';
 import { Settings } from '../../../common/config/settings';
@@ -18,9 +16,10 @@ import {
   type JournalState,
   journalStateOf,
   ofAnotherStore,
-  unreadable,
+  unusable,
 } from './journal-identity';
-import { JOURNAL_FILE, JournalLines, stampOf, storeNameOf } from './journal-line';
+import { JournalLines, storeNameOf } from './journal-line';
+import type { JournalStorage } from './journal-storage';
 import { JournalWriter, moveCursor } from './journal-writer';
 
 /** A file that is not as the store last saw it. */
@@ -44,33 +43,34 @@ export class JournalReader implements OnModuleInit {
   ) {}
 
   async onModuleInit(): Promise<void> {
-    const [{ folder }, { manager }] = [this.writer, this.database];
+    const [{ storage }, { manager }] = [this.writer, this.database];
     const state = await journalStateOf(manager);
-    if (!folder) return state.isKnown ? this.goOnWithout(state) : undefined;
-    await this.identify(folder, state);
+    if (!storage) return state.isKnown ? this.goOnWithout(state) : undefined;
+    await this.identify(storage, state);
     const known = await manager.find(JournalCursor);
     // A store that has always had this journal applied it before it made any further key.
     const predatesShreds = state.id !== null && !state.wasUnset && !this.hasAcceptedLoss;
-    const present = await this.applyBeyond(known, folder, predatesShreds);
+    const present = await this.applyBeyond(known, storage, { predatesShreds, findsEdits: true });
     if (state.wasUnset) await manager.update(ErasureState, THE_ROW, { journalUnset: 0 });
     if (present.length === 0 && known.length > 0)
       this.logger.warn(
-        { folder },
+        { folder: storage.description },
         'the erasure journal is empty, though this store has written to one',
       );
     const files = lostFiles(known, present);
     if (files.length > 0)
       this.logger.warn(
-        { folder, files },
+        { folder: storage.description, files },
         'the erasure journal has lost files, so a restore could undo their erasures; put back copies, or take a new backup and prune up to it',
       );
   }
 
   async catchUp(): Promise<void> {
-    const { folder } = this.writer;
-    if (!folder) return;
-    await assertJournal(folder, (await journalStateOf(this.database.manager)).id);
-    await this.applyBeyond(await this.database.manager.find(JournalCursor), folder, false);
+    const { storage } = this.writer;
+    if (!storage) return;
+    await assertJournal(storage, (await journalStateOf(this.database.manager)).id);
+    const known = await this.database.manager.find(JournalCursor);
+    await this.applyBeyond(known, storage, { predatesShreds: false, findsEdits: false });
   }
 
   private async goOnWithout({ wasUnset }: JournalState): Promise<void> {
@@ -84,27 +84,27 @@ export class JournalReader implements OnModuleInit {
         .catch(() => undefined);
   }
 
-  private async identify(folder: string, { id, isKnown }: JournalState): Promise<void> {
+  private async identify(storage: JournalStorage, { id, isKnown }: JournalState): Promise<void> {
     const [{ manager }, store] = [this.database, storeNameOf(this.keyring.auditKey)];
     const { missingJournal } = this.settings;
     try {
-      if (isKnown || missingJournal !== 'begin') await assertJournal(folder, id);
+      if (isKnown || missingJournal !== 'begin') await assertJournal(storage, id);
     } catch (error) {
       if (!(error instanceof JournalMissing) || missingJournal !== 'accept') throw error;
       this.hasAcceptedLoss = true;
       return this.commit.change(async (inside) => {
-        await adoptJournal(inside, folder, store, { afterLoss: true });
+        await adoptJournal(inside, storage, store, { afterLoss: true });
         await inside.createQueryBuilder().delete().from(JournalCursor).execute();
         return [{ origin: serviceOrigin(null), operation: 'erasure.journal-loss', outcome: 'ok' }];
       });
     }
     if (id !== null) return;
     // Read first, so that another store's journal from before there were ids gets none.
-    const [oldest] = await filesIn(folder).catch(() => []);
-    if (oldest) await this.read(folder, oldest, 0);
-    await adoptJournal(manager, folder, store);
-    // Another instance may have adopted another folder at the same moment.
-    await assertJournal(folder, (await journalStateOf(manager)).id);
+    const [oldest] = (await storage.stamps().catch(() => undefined))?.keys() ?? [];
+    if (oldest) await this.read(storage, oldest, 0);
+    await adoptJournal(manager, storage, store);
+    // Another instance may have adopted another journal at the same moment.
+    await assertJournal(storage, (await journalStateOf(manager)).id);
   }
 
   /**
@@ -113,40 +113,38 @@ export class JournalReader implements OnModuleInit {
    */
   private async applyBeyond(
     known: JournalCursor[],
-    folder: string,
-    predatesShreds: boolean,
+    storage: JournalStorage,
+    { predatesShreds, findsEdits }: { predatesShreds: boolean; findsEdits: boolean },
   ): Promise<string[]> {
     const cursors = new Map(known.map((row) => [row.file, row]));
-    const files = await filesIn(folder);
+    const stamps = await storage.stamps({ findsEdits }).catch(unusable(storage));
     const changed: Changed[] = [];
-    for (const file of files) {
-      const path = join(folder, file);
-      const stamp = stampOf(await stat(path).catch(unreadable(path)));
+    for (const [file, stamp] of stamps) {
       const { entries: applied = 0, stamp: seen } = cursors.get(file) ?? {};
       if (stamp === seen) continue;
-      const { length: entries } = await this.read(folder, file, applied);
+      const { length: entries } = await this.read(storage, file, applied);
       changed.push({ file, stamp, entries, applied });
     }
     const lacking = changed.filter(({ entries, applied }) => entries > applied);
     if (lacking.length > 0) {
-      const read = () => this.unapplied(folder, lacking);
+      const read = () => this.unapplied(storage, lacking);
       const source = { read, isJournal: true, predatesShreds };
       const shredded = await this.replayer.replay(serviceOrigin(null), source);
       if (shredded > 0) this.logger.warn({ shredded }, 'applied erasures from the journal');
     }
     for (const { applied, ...cursor } of changed)
       await moveCursor(this.database.manager, applied, cursor);
-    return files;
+    return [...stamps.keys()];
   }
 
-  private async *unapplied(folder: string, files: Changed[]): AsyncGenerator<Erasure> {
+  private async *unapplied(storage: JournalStorage, files: Changed[]): AsyncGenerator<Erasure> {
     for (const { file, applied, entries } of files)
-      yield* (await this.read(folder, file, entries)).slice(applied, entries);
+      yield* (await this.read(storage, file, entries)).slice(applied, entries);
   }
 
-  private async read(folder: string, file: string, atLeast: number): Promise<Erasure[]> {
-    const path = join(folder, file);
-    const texts = (await readFile(path, 'utf8').catch(unreadable(path))).split('\n');
+  private async read(storage: JournalStorage, file: string, atLeast: number): Promise<Erasure[]> {
+    const path = `${storage.description}/${file}`;
+    const texts = (await storage.read(file).catch(unusable(storage, path))).toString().split('\n');
     const lines = new JournalLines(this.keyring.auditKey, file);
     const erasures: Erasure[] = [];
     for (const [at, text] of texts.entries()) {
@@ -162,12 +160,6 @@ export class JournalReader implements OnModuleInit {
       throw damaged(`the erasure journal ${path} has lost its last lines`);
     return erasures;
   }
-}
-
-/** Oldest first. */
-async function filesIn(folder: string): Promise<string[]> {
-  const names = await readdir(folder).catch(unreadable(folder));
-  return names.filter((name) => JOURNAL_FILE.test(name)).sort();
 }
 
 /** A prune takes whole days, from the oldest on. Any other file that is gone was lost. */

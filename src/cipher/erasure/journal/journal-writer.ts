@@ -1,30 +1,25 @@
-import { Injectable } from '@nestjs/common';
+import { Injectable, Optional } from '@nestjs/common';
 import { randomBytes } from 'node:crypto';
-import { appendFile, stat } from 'node:fs/promises';
-import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Counter } from 'prom-client';
 import type { EntityManager } from 'typeorm';
 import { errorCodeOf, Problem } from '../../../common/base/errors';
-import { formatTime } from '../../../common/base/time';
 import { Settings } from '../../../common/config/settings';
-import { OWNER_ONLY, syncToDisk } from '../../../common/files/private-file';
 import { Logger } from '../../../common/observability/logger';
 import { Metrics } from '../../../common/observability/metrics';
 import { Keyring } from '../../keyring/keyring';
 import type { Erasure } from '../erasure';
 import { ErasureState, JournalCursor, THE_ROW } from '../erasure.entities';
 import { TrustedClock } from '../trusted-clock';
-import { readJournalId } from './journal-identity';
-import { JournalLines, stampOf } from './journal-line';
+import { dayOf, JournalLines } from './journal-line';
+import { JournalStorage } from './journal-storage';
 
 /** A file that has changed is checked whole, so none grows large. */
 const ENTRIES_PER_FILE = 10_000;
 
-/** Appends to files of this process's own, so that processes share a folder without a lock. */
+/** Appends to files of this process's own, so that processes share a journal without a lock. */
 @Injectable()
 export class JournalWriter {
-  readonly folder?: string;
   private current = { file: '', entries: 0, size: 0 };
   private isWriting = false;
   private readonly failures: Counter;
@@ -35,13 +30,14 @@ export class JournalWriter {
     private readonly clock: TrustedClock,
     private readonly logger: Logger,
     { registry }: Metrics,
+    /** Undefined if no journal is set. */
+    @Optional() readonly storage?: JournalStorage,
   ) {
     this.failures = new Counter({
       name: 'fieldkey_journal_failures_total',
       help: 'Erasures refused because the journal could not be written',
       registers: [registry],
     });
-    this.folder = settings.erasureJournal && resolve(settings.erasureJournal);
   }
 
   /**
@@ -49,9 +45,9 @@ export class JournalWriter {
    * and whatever the journal has beyond the store's cursor is applied later.
    */
   async append(manager: EntityManager, erasures: Erasure[]): Promise<void> {
-    if (!this.folder || erasures.length === 0) return;
+    if (!this.storage || erasures.length === 0) return;
     const { journalId } = await manager.findOneByOrFail(ErasureState, THE_ROW);
-    const cursor = await this.writeInTime(this.folder, journalId, erasures).catch(
+    const cursor = await this.writeInTime(this.storage, journalId, erasures).catch(
       (error: unknown) => {
         this.failures.inc();
         this.logger.error({ code: errorCodeOf(error) }, 'the erasure journal cannot be written');
@@ -61,16 +57,16 @@ export class JournalWriter {
     await moveCursor(manager, cursor.entries - erasures.length, cursor);
   }
 
-  // Every other commit waits meanwhile, so a disk that hangs is waited for once, and briefly.
+  // Every other commit waits meanwhile, so a disk or a server that hangs is waited for once, and briefly.
   private async writeInTime(
-    folder: string,
+    storage: JournalStorage,
     id: string | null,
     erasures: Erasure[],
   ): Promise<JournalCursor> {
-    const timedOut = Object.assign(new Error('The disk does not answer'), { code: 'ETIMEDOUT' });
+    const timedOut = Object.assign(new Error('The journal does not answer'), { code: 'ETIMEDOUT' });
     if (this.isWriting) throw timedOut;
     this.isWriting = true;
-    const written = this.write(folder, id, erasures).finally(() => (this.isWriting = false));
+    const written = this.write(storage, id, erasures).finally(() => (this.isWriting = false));
     const timer = new AbortController();
     const deadline = sleep(this.settings.databaseTimeoutMs / 2, undefined, timer);
     return Promise.race([written, deadline.then(() => Promise.reject(timedOut))]).finally(() =>
@@ -79,16 +75,16 @@ export class JournalWriter {
   }
 
   private async write(
-    folder: string,
+    storage: JournalStorage,
     id: string | null,
     erasures: Erasure[],
   ): Promise<JournalCursor> {
     // Or a disk that is no longer mounted would take the lines to its empty mount point.
-    if ((await readJournalId(folder)) !== id)
-      throw Object.assign(new Error('The folder is not the journal'), { code: 'NOT_THE_JOURNAL' });
+    if ((await storage.readId()) !== id)
+      throw Object.assign(new Error('This is not the journal'), { code: 'NOT_THE_JOURNAL' });
     // Never an earlier day than the true one, or the file would be pruned too soon.
-    const today = formatTime(this.clock.stamp().time).slice(0, 10);
-    if (!(await this.canContinue(folder, today)))
+    const today = dayOf(this.clock.stamp().time);
+    if (!(await this.canContinue(storage, today)))
       this.current = {
         file: `${today}-${randomBytes(8).toString('hex')}.jsonl`,
         entries: 0,
@@ -97,22 +93,16 @@ export class JournalWriter {
     const { file, entries, size } = this.current;
     const lines = new JournalLines(this.keyring.auditKey, file);
     const text = erasures.map((erasure, at) => lines.format(erasure, entries + at + 1)).join('');
-    await appendFile(join(folder, file), text, { mode: OWNER_ONLY, flush: true });
-    if (entries === 0) syncToDisk(folder);
-    const stamp = stampOf(await stat(join(folder, file)));
-    this.current = {
-      file,
-      entries: entries + erasures.length,
-      size: size + Buffer.byteLength(text),
-    };
+    const { stamp, size: newSize } = await storage.append(file, size, Buffer.from(text));
+    this.current = { file, entries: entries + erasures.length, size: newSize };
     return { file, entries: this.current.entries, stamp };
   }
 
   /** Not after a write that was torn, so that a torn line is always its file's last. */
-  private async canContinue(folder: string, today: string): Promise<boolean> {
+  private async canContinue(storage: JournalStorage, today: string): Promise<boolean> {
     const { file, entries, size } = this.current;
     if (!file.startsWith(today) || entries >= ENTRIES_PER_FILE) return false;
-    return (await stat(join(folder, file)).catch(() => undefined))?.size === size;
+    return (await storage.sizeOf(file).catch(() => undefined)) === size;
   }
 }
 

@@ -3,6 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { onCleanUp } from '../../../support/resources';
 import { InProcessStore } from '../../../support/in-process';
+import { Store } from '../../../support/store';
 
 const TASKS = ['watch the clock', 'correct deadlines', 'destroy expired keys', 'end undo windows'];
 
@@ -20,7 +21,9 @@ export class Service {
     service.addRootKey();
     delete store.env.FIELDKEY_ROOT_KEY;
     store.env.FIELDKEY_ROOT_KEY_FILE = service.rootKeys;
-    store.env.FIELDKEY_ERASURE_JOURNAL = join(store.folder, 'journal');
+    // On a server, the journal is in a database too.
+    store.env.FIELDKEY_ERASURE_JOURNAL =
+      DIALECT === 'sqlite' ? join(store.folder, 'journal') : (await Store.create()).url('keys');
     service.#takeOverClocks();
     service.tokens = {};
     for (const client of ['a', 'b'])

@@ -34,6 +34,10 @@ export const mysql: Dialect<MysqlLocation> = {
   forUpdate: 'FOR UPDATE',
   onConflictAdd: (_table, _key, counter) =>
     `ON DUPLICATE KEY UPDATE ${counter} = ${counter} + VALUES(${counter})`,
+  tablesSql:
+    'SELECT table_name AS name FROM information_schema.tables WHERE table_schema = DATABASE()',
+  otherSessionsSql: `SELECT IF(command = 'Sleep', time, 0) AS idle FROM information_schema.processlist
+    WHERE db = DATABASE() AND user = SUBSTRING_INDEX(USER(), '@', 1) AND id <> CONNECTION_ID()`,
   toDatabaseError: fromMysqlError,
 };
 

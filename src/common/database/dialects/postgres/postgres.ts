@@ -35,6 +35,11 @@ export const postgres: Dialect<PostgresLocation> = {
   forUpdate: 'FOR UPDATE',
   onConflictAdd: (table, key, counter) =>
     `ON CONFLICT (${key.join(',')}) DO UPDATE SET ${counter} = ${table}.${counter} + excluded.${counter}`,
+  tablesSql: 'SELECT tablename AS name FROM pg_tables WHERE schemaname = current_schema()',
+  otherSessionsSql: `SELECT
+      CASE WHEN state = 'idle' THEN EXTRACT(EPOCH FROM now() - state_change) ELSE 0 END AS idle
+    FROM pg_stat_activity WHERE datname = current_database() AND usename = session_user
+      AND backend_type = 'client backend' AND pid <> pg_backend_pid()`,
   toDatabaseError: fromPostgresError,
 };
 

@@ -57,6 +57,8 @@ export const sqlite: Dialect<SqliteLocation> = {
   forUpdate: '',
   onConflictAdd: (table, key, counter) =>
     `ON CONFLICT (${key.join(',')}) DO UPDATE SET ${counter} = ${table}.${counter} + excluded.${counter}`,
+  tablesSql: "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT GLOB 'sqlite_*'",
+  otherSessionsSql: undefined,
   toDatabaseError: fromSqliteError,
 };
 
