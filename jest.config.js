@@ -19,7 +19,7 @@ const QUICK_TESTS = [
   'cipher/cipher.db',
   'cipher/transit/transit.db',
   'users/users.db',
-  'sdk/typeorm/(typeorm|relations|searching|nest).db',
+  'sdk/typeorm/(typeorm|relations|searching|nest|subjects|last-step|released).db',
 ];
 
 // These are about commands, files or permissions, and send no SQL that other tests do not.

@@ -39,6 +39,8 @@ export function encryptFields(
 /** What can be done with the encrypted fields of one data source, besides loading and saving. */
 export class EncryptedFields {
   private readonly cipher: FieldCipher;
+  /** A search may be prepared inside a transaction that we cannot see. */
+  private readonly searching: FieldCipher;
 
   constructor(
     private readonly dataSource: DataSource,
@@ -50,6 +52,7 @@ export class EncryptedFields {
     assertHooked(dataSource);
     dataSource.entityMetadatas.forEach(fieldsOf);
     this.cipher = new FieldCipher(client, checkFieldsOptions(options));
+    this.searching = this.cipher.holding('connection');
     attach(dataSource, this.cipher);
     warnOfSharedSubjects({ dataSource, cipher: this.cipher });
     // Callers may take it out of this object.
@@ -68,7 +71,7 @@ export class EncryptedFields {
   async where(entity: EntityTarget<ObjectLiteral>, wanted: object): Promise<unknown> {
     // TypeORM would take undefined for no condition, and find every row.
     if (typeof wanted !== 'object' || !wanted) throw new TypeError('where() needs conditions');
-    return conditionsOf(this.cipher, this.dataSource.getMetadata(entity), wanted);
+    return conditionsOf(this.searching, this.dataSource.getMetadata(entity), wanted);
   }
 
   /** The value to look for in `<property>Index`. */
@@ -80,7 +83,7 @@ export class EncryptedFields {
     for (const field of fieldsOf(this.dataSource.getMetadata(entity)))
       for (const index of field.indexes)
         if (field.column.propertyPath + index.suffix === property)
-          return (await this.cipher.hash(index, [searchTerm(field, index, value)]))[0] as string;
+          return (await this.searching.hash(index, [searchTerm(field, index, value)]))[0] as string;
     throw new TypeError(`${property} has no blind index`);
   }
 

@@ -189,3 +189,19 @@ test('a collation that ignores case is reported, unless the index does so too', 
     warnings,
   ]);
 });
+
+(dialect === 'postgres' ? test : test.skip)(
+  'an id column that drops case still keeps the mark',
+  async () => {
+    const { moving, last, backfill } = await releases('uuid_keyed', { name: 'mail' });
+    await app.sql('ALTER TABLE uuid_keyed ALTER email_cipher_id TYPE uuid USING NULL');
+    await moving.rows.save([1, 2].map((id) => ({ id, email: 'old' })));
+    await last.rows.save([
+      { id: 1, email: 'new' },
+      { id: 2, email: null },
+    ]);
+    expect((await app.row('uuid_keyed', 1)).email_cipher_text).toMatch(/^newer:/);
+    await backfill();
+    expect(await emailsOf(last)).toEqual(['new', null]);
+  },
+);

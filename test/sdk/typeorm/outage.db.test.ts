@@ -71,14 +71,14 @@ test('every call that holds a connection has a deadline, and one that is set cou
     [3000],
     [5000],
     [3000],
-    [undefined],
+    [5000],
   ]);
   expect(await deadlines({ deadlineMs: undefined }, { deadlineMs: 900 })).toEqual([
     [900],
     [900],
     [900],
     [900],
-    [undefined],
+    [900],
   ]);
   expect(await deadlines({ deadlineMs: 9000 })).toEqual(times(5, () => [9000]));
 });

@@ -19,7 +19,7 @@ import { isPlaceholder } from './placeholders';
 export interface EncryptFieldsOptions {
   /** Goes before every default and declared subject, as in `acme/customer/7`. */
   scope?: string;
-  /** For each request with its retries. Default: 3,000 in a transaction, 5,000 in another query. */
+  /** For each request with its retries. Default: 3,000 in a transaction, 5,000 in a load or search. */
   deadlineMs?: number;
   /** If set, a query leaves a damaged value undefined and calls this, where it would throw. */
   onDamaged?(this: void, error: DamagedValueError): void;
