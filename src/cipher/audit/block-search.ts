@@ -48,7 +48,7 @@ export class BlockSearch {
     const { namespace, cipherId, subjectHash } = search;
     const tags = cipherId ? tagsOfKey(cipherId) : subjectHash && tagsOfSubject(subjectHash);
     let { before } = search;
-    for (let step = FIRST_STEP; ; ) {
+    for (let step = FIRST_STEP; ;) {
       const rest = { ...search, before };
       const query = newestBefore(this.blocks, rest).andWhere({ namespace }).limit(step);
       const times = tags && (await this.timesOf(tags, rest, step));
