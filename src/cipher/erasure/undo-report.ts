@@ -17,6 +17,7 @@ export class UndoReport {
   /** False if no shred of the selection could be undone. */
   hasUndone = false;
   restored = 0;
+  /** Of the selected shreds whose window was open. */
   firstShreddedAt?: number;
   private readonly ended = new Set<string>();
   private readonly others = new Map<string, { shred: WaitingShred; keys: number }>();
@@ -32,7 +33,7 @@ export class UndoReport {
   }
 
   add(selected: WaitingShred[], transitions: Transition[], beganAt: number): void {
-    for (const { shreddedAt } of selected)
+    for (const { shreddedAt } of selected.filter(({ destroyAt }) => destroyAt > beganAt))
       this.firstShreddedAt = Math.min(shreddedAt, this.firstShreddedAt ?? Infinity);
     this.hasUndone ||= transitions.some(({ event }) => event);
     this.restored += transitions.filter(({ from, to }) => from !== to).length;

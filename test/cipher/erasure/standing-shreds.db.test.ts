@@ -234,6 +234,19 @@ describe('an undo near the end of its window', () => {
     expect(await t.waiting()).toEqual([]);
   });
 
+  scenario('is not too late for an earlier use of its request id', '1h', async (t) => {
+    await t.encrypt('ann');
+    const putBack = await snapshot(t.store, 'keys');
+    await t.shred('a', 'reused', { subject: 'ann' });
+    await t.pass(61 * MINUTE);
+    await t.restore(putBack);
+    await t.encrypt('bob');
+    t.service.skipped += 66 * MINUTE;
+    await t.service.server.runTasks('watch the clock');
+    await t.shred('a', 'reused', { subject: 'bob' });
+    expect(await t.undo('--request-id reused')).toMatchObject({ status: 0 });
+  });
+
   for (const isSwept of [false, true])
     scenario(`counts the keys that it is too late for, swept ${isSwept}`, '1h', async (t) => {
       const sealed = [await t.encrypt('ann'), await t.encrypt('ann'), await t.encrypt('ann')];
