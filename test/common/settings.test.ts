@@ -44,7 +44,7 @@ test('a database URL may have several hosts, escapes and TLS', () => {
 });
 
 test.each([
-  'postgres://app:hunter2@host/keys',
+  'oracle://app:hunter2@host/keys',
   'mysql://app:hunter2@host',
   'mysql://app:hunter2@host:port/keys',
   'mysql://app:hunter2%zz@host/keys',
