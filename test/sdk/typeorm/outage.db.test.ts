@@ -28,7 +28,7 @@ test('with the service hung, saves give the pool back, and work again when it re
   const { proxy, source, rows } = await openBehindProxy({ deadlineMs: undefined });
   proxy.hold();
   const saves = Promise.all(times(12, () => rows.save({ name: 'Ann' }).catch((error) => error)));
-  expect(await source.query('SELECT 1 AS one')).toEqual([{ one: 1 }]);
+  expect(await source.query("SELECT 'yes' AS free")).toEqual([{ free: 'yes' }]);
   const errors = await saves;
   expect(errors[0]).toMatchObject({
     code: 'timeout',
@@ -36,8 +36,8 @@ test('with the service hung, saves give the pool back, and work again when it re
   });
   expect(errors.filter(({ code }) => code !== 'timeout' && code !== 'unavailable')).toEqual([]);
   await expect(rows.save({ name: 'Ann' })).rejects.toThrow(/is down/);
-  expect([await source.query('SELECT 1 AS one'), await app.count('guest')]).toEqual([
-    [{ one: 1 }],
+  expect([await source.query("SELECT 'yes' AS free"), await app.count('guest')]).toEqual([
+    [{ free: 'yes' }],
     0,
   ]);
   proxy.release({ lose: true });
