@@ -63,12 +63,15 @@ test("a refused statement leaves no key in the service's log, or in the server's
   const allow = await store.refuse('keys', 'INSERT', 'record_keys');
   expect((await api.post('/encrypt', { data: 'top-secret' })).status).toBe(503);
   await allow();
-  const logs = JSON.stringify(server.logs());
-  expect([logs, postgres.log]).toEqual([
-    expect.stringContaining('P0001'),
-    expect.stringContaining('INSERT INTO record_keys'),
-  ]);
-  expect(logs + postgres.log).not.toMatch(/top-secret|\\x[\da-f]{16}|"Buffer"/);
+  await eventually(() =>
+    expect([server.stdout, postgres.log]).toEqual([
+      expect.stringContaining('P0001'),
+      expect.stringContaining('INSERT INTO record_keys'),
+    ]),
+  );
+  expect(JSON.stringify(server.logs()) + postgres.log).not.toMatch(
+    /top-secret|\\x[\da-f]{16}|"Buffer"/,
+  );
 });
 
 test('ANALYZE keeps no copy of a key', async () => {
