@@ -29,7 +29,6 @@ export class TrustedClock implements OnModuleInit {
   private last = { wall: Date.now(), running: performance.now() };
   /** The highest reading of the last doubt: when it was first seen, and plus the running time since. */
   private peak = { from: 0, to: 0 };
-  private isDoubting = false;
   private savedAt = -Infinity;
   private warnedFor?: number;
 
@@ -102,20 +101,23 @@ export class TrustedClock implements OnModuleInit {
     this.savedAt = this.last.running;
   }
 
+  private get isDoubting(): boolean {
+    return this.state.doubt !== undefined;
+  }
+
   /** Returns the system clock's reading. */
   private read(): number {
     const [wall, running] = [Date.now(), performance.now()];
     const elapsed = running - this.last.running;
     this.last = { wall, running };
+    const wasDoubting = this.isDoubting;
     this.state = advance(this.state, elapsed, wall);
     this.peak.to += elapsed;
-    if (this.state.doubt) {
+    if (this.isDoubting) {
       const high = Math.floor(Math.max(wall, this.state.trusted));
-      if (!this.isDoubting || high > this.peak.to + TOLERANCE_MS)
-        this.peak = { from: high, to: high };
+      if (!wasDoubting || high > this.peak.to + TOLERANCE_MS) this.peak = { from: high, to: high };
       else this.peak.to = Math.max(this.peak.to, high);
     }
-    this.isDoubting = this.state.doubt !== undefined;
     return wall;
   }
 }
