@@ -9,6 +9,8 @@ export type FieldkeyErrorCode =
   | 'key_not_found'
   | 'username_taken'
   | 'conflict'
+  | 'subject_held'
+  | 'subject_closed'
   | 'key_destroyed'
   | 'too_large'
   | 'unsupported_media_type'

@@ -1,6 +1,9 @@
+import { randomUUID } from 'node:crypto';
+import { attributed, attribution, runAttributed, type Started } from './context';
 import { FieldkeyError } from './errors';
 import { Transport } from './transport';
 import type {
+  Attribution,
   AuditFilter,
   AuditPage,
   CallOptions,
@@ -10,7 +13,14 @@ import type {
   Encrypted,
   EncryptInput,
   Identity,
+  OpenInput,
+  OpenOptions,
+  OpenResult,
+  SealInput,
   ShredInput,
+  ShredResult,
+  ShredResults,
+  ShredSubjectsOptions,
   SubjectCheckInput,
   SubjectCheckResult,
   SubjectKeysInput,
@@ -32,7 +42,7 @@ export class FieldkeyClient {
   }
 
   async decrypt(input: DecryptInput, call?: CallOptions): Promise<string> {
-    return (await this.request<{ data: string }>('decrypt', input, call)).data;
+    return (await this.request<{ data: string }>('decrypt', attributed(input), call)).data;
   }
 
   /** Any number of values, answered in order. */
@@ -42,7 +52,29 @@ export class FieldkeyClient {
 
   /** Any number of values, answered in order; each succeeds or fails on its own. */
   decryptBatch(inputs: readonly DecryptInput[], call?: CallOptions): Promise<DecryptResult[]> {
-    return this.inBatches('decrypt/batch', inputs, (items) => ({ items }), call);
+    return this.inBatches('decrypt/batch', inputs.map(attributed), (items) => ({ items }), call);
+  }
+
+  /** Seals any number of values under their subjects' keys, and gives one string for each. */
+  async seal(inputs: readonly SealInput[], call?: CallOptions): Promise<string[]> {
+    const results: { sealed: string }[] = await this.inBatches(
+      'seal',
+      inputs,
+      (items) => ({ items }),
+      call,
+    );
+    return results.map(({ sealed }) => sealed);
+  }
+
+  /** Any number of sealed values, answered in order; each succeeds or fails on its own. */
+  open(inputs: readonly OpenInput[], options?: OpenOptions): Promise<OpenResult[]> {
+    const who = attribution(options);
+    return this.inBatches('open', inputs, (items) => ({ items, ...who }), options);
+  }
+
+  /** Runs `work`. Every call inside it has this actor and reason, unless it gives its own. */
+  withContext<Result>(context: Attribution, work: () => Result): Started<Result> {
+    return runAttributed(context, work);
   }
 
   blindIndex(index: string, inputs: readonly string[], call?: CallOptions): Promise<string[]> {
@@ -62,8 +94,24 @@ export class FieldkeyClient {
       );
     let total = 0;
     for (const body of bodies)
-      total += (await this.request<{ shredded: number }>('shred', body, call)).shredded;
+      total += (await this.request<{ shredded: number }>('shred', attributed(body), call)).shredded;
     return total;
+  }
+
+  /** Any number of subjects. All requests share one id, so that one undo reverses them. */
+  async shredSubjects(
+    subjects: readonly string[],
+    options: ShredSubjectsOptions = {},
+  ): Promise<ShredResults> {
+    const { close, requestId = randomUUID() } = options;
+    const who = attribution(options);
+    const results: ShredResult[] = await this.inBatches(
+      'shred/batch',
+      subjects,
+      (batch) => ({ subjects: batch, close, ...who }),
+      { ...options, requestId },
+    );
+    return Object.defineProperty(results, 'requestId', { value: requestId }) as ShredResults;
   }
 
   /** A page of the live keys that a shred of this subject would destroy. */
@@ -80,6 +128,13 @@ export class FieldkeyClient {
   }
 
   audit(filter: AuditFilter = {}, call?: CallOptions): Promise<AuditPage> {
+    // A subject or an actor names a person, and URLs end up in the logs of proxies.
+    if (filter.subject !== undefined || filter.actor !== undefined)
+      return this.request(
+        'audit/search',
+        { ...filter, cipherId: filter.cipherId?.toString() },
+        call,
+      );
     const query = new URLSearchParams();
     for (const [name, value] of Object.entries(filter))
       if (value !== undefined) query.set(name, String(value));

@@ -167,7 +167,7 @@ function connectionError({ code = 'UNKNOWN' }: NodeJS.ErrnoException): FieldkeyE
 
 /** At worst, a repeat of these leaves an unused key or a second audit entry. */
 const CIPHER_ROUTE =
-  /^((en|de)crypt(\/batch)?|blind-index|shred|subjects\/(keys|check)|whoami)(\?|$)/;
+  /^((en|de)crypt(\/batch)?|seal|open|leases|blind-index|shred(\/batch)?|subjects\/(keys|check|reopen)|(audit|holds)\/search|audit\/exposure|whoami)(\?|$)/;
 
 /** Whether a request that may already have been carried out can be sent again. */
 function isSafeToRepeat(path: string, body?: object): boolean {

@@ -72,14 +72,64 @@ export interface DecryptInput extends Attribution {
   encoding?: Encoding;
 }
 
+/** Why one item of a batch failed. */
+export interface ItemError {
+  code: FieldkeyErrorCode;
+  detail: string;
+}
+
 export type DecryptResult =
-  | { data: string; error?: undefined }
-  | { data?: undefined; error: { code: FieldkeyErrorCode; detail: string } };
+  { data: string; error?: undefined } | { data?: undefined; error: ItemError };
+
+/** Whose key seals a value, and what the value is bound to. */
+export interface SealTarget {
+  subject: string;
+  /** A short name, such as `contact`, that can be erased on its own. Default `default`. */
+  category?: string;
+  aad?: string;
+  aadEncoding?: Encoding;
+}
+
+export interface SealInput extends SealTarget {
+  data: string;
+  encoding?: Encoding;
+}
+
+export interface OpenInput {
+  sealed: string;
+  aad?: string;
+  aadEncoding?: Encoding;
+  encoding?: Encoding;
+}
+
+export type OpenOptions = Attribution & CallOptions;
+
+export type OpenResult = DecryptResult;
 
 export type ShredInput = Attribution & {
   /** Fails with `key_not_found`, destroying nothing, for an unknown id or a subject without keys. */
   strict?: boolean;
-} & ({ cipherIds: CipherId[]; subject?: undefined } | { subject: string; cipherIds?: undefined });
+} & (
+    | { cipherIds: CipherId[]; subject?: undefined; category?: undefined; close?: undefined }
+    | {
+        subject: string;
+        /** Erases only the sealed values of this category. */
+        category?: string;
+        /** Refuses new values for the subject, until it is reopened. */
+        close?: boolean;
+        cipherIds?: undefined;
+      }
+  );
+
+export interface ShredSubjectsOptions extends Attribution, CallOptions {
+  close?: boolean;
+}
+
+export type ShredResult =
+  { shredded: number; error?: undefined } | { shredded?: undefined; error: ItemError };
+
+/** A result for each subject, and the id under which `erasure undo` finds them all. */
+export type ShredResults = ShredResult[] & { readonly requestId: string };
 
 export interface SubjectKeysInput {
   subject: string;
@@ -104,6 +154,7 @@ export interface AuditFilter {
   cipherId?: CipherId;
   subject?: string;
   client?: string;
+  actor?: string;
   /** One operation, or several separated by commas. */
   operation?: string;
   from?: string;
