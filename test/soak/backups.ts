@@ -1,6 +1,8 @@
 import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { postgresProgram } from '../support/postgres';
 import { launch } from '../support/process';
+import { primaryOf } from './patroni';
 
 const SIDES = ['users', 'keys'];
 
@@ -9,7 +11,7 @@ export class Backups {
   restores = 0;
 
   constructor({ store, nodes, ledger }, traffic) {
-    Object.assign(this, { store, ledger, traffic, node: nodes[0] });
+    Object.assign(this, { store, ledger, traffic, nodes, node: nodes[0] });
     this.archive = join(store.folder, 'backup.tar');
   }
 
@@ -21,21 +23,15 @@ export class Backups {
       return this.store.json(`backup ${this.archive}`);
     }
     await this.traffic.withoutUserChanges(async () => {
-      const flags = ['--single-transaction', '--hex-blob', '--skip-add-locks'];
       this.dumps = {};
-      for (const side of SIDES) this.dumps[side] = await this.#client('mariadb-dump', side, flags);
+      for (const side of SIDES) this.dumps[side] = await this.#dump(side);
     });
   }
 
   /** Call with the instances and the traffic stopped. Nothing but the journal carries erasures. */
   async restore() {
     const { store, node } = this;
-    if (node)
-      for (const side of SIDES) {
-        const name = `${store.name}_${side}`;
-        await node.query(`DROP DATABASE ${name}; CREATE DATABASE ${name}`);
-        await this.#client('mariadb', side, [], this.dumps[side]);
-      }
+    if (node) for (const side of SIDES) await this.#load(side);
     else {
       await store.json(`restore ${this.archive} --force`);
       for (const name of readdirSync(store.dataFolder))
@@ -60,11 +56,40 @@ export class Backups {
     ledger.released.clear();
   }
 
-  async #client(program, side, flags, input) {
-    const connection = ['--no-defaults', '-h127.0.0.1', `-P${this.node.port}`, '-uroot'];
-    const args = [...connection, ...flags, `${this.store.name}_${side}`];
-    const { status, stdout, stderr } = await launch(program, args, { input }).finished;
-    if (status !== 0) throw new Error(`${program}: ${stderr}`);
-    return stdout;
+  async #dump(side) {
+    const { store, nodes } = this;
+    if (store.dialect === 'mysql')
+      return this.#client('mariadb-dump', side, [
+        '--single-transaction',
+        '--hex-blob',
+        '--skip-add-locks',
+      ]);
+    const { port } = await primaryOf(nodes);
+    return run(postgresProgram('pg_dump'), [store.url(side, [port])]);
   }
+
+  async #load(side) {
+    const { store, nodes, node, dumps } = this;
+    const name = `${store.name}_${side}`;
+    if (store.dialect === 'mysql') {
+      await node.query(`DROP DATABASE ${name}; CREATE DATABASE ${name}`);
+      return this.#client('mariadb', side, [], dumps[side]);
+    }
+    const primary = await primaryOf(nodes);
+    await primary.query(`DROP DATABASE ${name} (FORCE)`);
+    await primary.query(`CREATE DATABASE ${name} OWNER ${store.name}`);
+    const flags = ['-X', '--set=ON_ERROR_STOP=1', store.url(side, [primary.port])];
+    return run(postgresProgram('psql'), flags, dumps[side]);
+  }
+
+  #client(program, side, flags, input) {
+    const connection = ['--no-defaults', '-h127.0.0.1', `-P${this.node.port}`, '-uroot'];
+    return run(program, [...connection, ...flags, `${this.store.name}_${side}`], input);
+  }
+}
+
+async function run(program, args, input) {
+  const { status, stdout, stderr } = await launch(program, args, { input }).finished;
+  if (status !== 0) throw new Error(`${program}: ${stderr}`);
+  return stdout;
 }

@@ -4,9 +4,13 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { sleep } from '../support/resources';
 import { hasEnded, isolate, withQuickCluster } from './cluster';
+import { primaryOf, replacePrimary, untilWhole } from './patroni';
 
 // `on` names what a fault holds: two faults on the same thing take turns, and all others overlap.
 // `strike` ends the fault too. It gives false if it found nothing to hit, and is then repeated.
+
+/** On PostgreSQL, the shared inserts are one statement, which commits by itself. */
+const COMMIT = /COMMIT\0?$|WITH step0/;
 
 const onInstance = (strike) => ({
   on: ({ instances }, { target }) => instances[target % instances.length],
@@ -25,6 +29,21 @@ const onNode = (strike) => ({
     const { nodes } = site;
     const work = () => strike(nodes[fault.target % nodes.length], fault, nodes);
     return nodes.length > 1 ? withQuickCluster(site, work) : work();
+  },
+});
+
+// Each outlasts the promotion of another node. `begin` gives the function that ends it.
+const onPrimary = (begin) => ({
+  on: (site) => site,
+  strike: async ({ nodes }, { forMs }) => {
+    const primary = await primaryOf(nodes);
+    const end = await begin(primary);
+    await sleep(forMs / 2);
+    await replacePrimary(primary, nodes);
+    await sleep(forMs);
+    end();
+    await untilWhole(nodes);
+    return true;
   },
 });
 
@@ -50,7 +69,7 @@ export const FAULTS = {
   'commit cut': onLink(async (proxies, { variant, forMs }) => {
     let commits = 0;
     const moment = variant < 0.4 ? 'before' : 'after';
-    const cutWhen = (sql) => /COMMIT$/.test(sql) && commits++ % 4 === 0 && moment;
+    const cutWhen = (sql) => COMMIT.test(sql) && commits++ % 4 === 0 && moment;
     for (const proxy of proxies) proxy.cutWhen = cutWhen;
     await sleep(forMs / 2);
     for (const proxy of proxies) proxy.cutWhen = undefined;
@@ -92,6 +111,22 @@ export const FAULTS = {
     await sleep(forMs);
     await reconnect();
     return true;
+  }),
+
+  'primary killed': onPrimary(async (node) => {
+    await node.kill();
+    return () => node.start();
+  }),
+
+  'primary paused': onPrimary((node) => {
+    node.signal('SIGSTOP');
+    return () => node.signal('SIGCONT');
+  }),
+
+  // From etcd and from its standbys. The instances still reach it.
+  'primary cut off': onPrimary(({ links }) => {
+    for (const link of links) link.hold();
+    return () => links.forEach((link) => link.release({ lose: true }));
   }),
 };
 

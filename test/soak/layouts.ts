@@ -1,6 +1,7 @@
 import { startCluster } from '../faults/galera';
 import { Mariadb } from '../support/mariadb';
 import { CLUSTER_OPTIONS } from './cluster';
+import { startPatroni } from './patroni';
 
 /**
  * Each has two instances. `share` is its part of the faults, and `faults` their weights. Those that
@@ -47,6 +48,20 @@ export const LAYOUTS = {
       'database paused': 1,
       'node lost': 2,
       'node partitioned': 2,
+    },
+  },
+  postgres: {
+    share: 0.2,
+    needs: ['patroni', 'etcd', 'pgrep'],
+    dialect: 'postgres',
+    startDatabases: startPatroni,
+    faults: {
+      'service killed': 3,
+      'commit cut': 6,
+      'database unreachable': 4,
+      'primary killed': 1,
+      'primary paused': 1,
+      'primary cut off': 1,
     },
   },
 };

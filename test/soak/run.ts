@@ -11,6 +11,7 @@ const NAMES = Object.keys(LAYOUTS);
 const options = program
   .description('Starts its own servers on loopback, injects faults under traffic, and checks.')
   .option('--faults <n>', 'how many in all', wholeNumber, 100)
+  .option('--minutes <n>', 'begin no more faults after this long', wholeNumber)
   .option('--seed <text>', 'decides the faults; by default a random one', `${randomInt(1e9)}`)
   .addOption(new Option('--on <layout...>', 'only these').choices(NAMES).default(NAMES))
   .parse()
@@ -60,7 +61,7 @@ async function main() {
 
   await Promise.all(
     soaks.map(async (soak) => {
-      await soak.run();
+      await soak.run((options.minutes ?? Infinity) * 60);
       if (soak.failures.length > 0 && !isEnding) console.error(failuresOf(soak).join('\n'));
     }),
   );

@@ -24,12 +24,23 @@ export class Site {
   instances = [];
   #rootKeys = [];
 
-  async start({ startDatabases, isSplit }) {
+  async start({ startDatabases, isSplit, dialect = 'mysql' }) {
     this.nodes = await startDatabases();
     const [first] = this.nodes;
-    const store = await Store.create({ dialect: first ? 'mysql' : 'sqlite', port: first?.port });
+    const store = await Store.create({ dialect: first ? dialect : 'sqlite', port: first?.port });
     this.store = store;
-    onCleanUp(() => this.keptIn && cpSync(store.folder, this.keptIn, { recursive: true }));
+    // The checker's commands must find the primary too.
+    if (dialect === 'postgres') {
+      const ports = this.nodes.map(({ port }) => port);
+      store.env.FIELDKEY_KEYS_DB_URL = store.url('keys', ports);
+      store.env.FIELDKEY_USERS_DB_URL = store.url('users', ports);
+    }
+    onCleanUp(() => {
+      if (!this.keptIn) return;
+      cpSync(store.folder, this.keptIn, { recursive: true });
+      for (const { port, log } of this.nodes)
+        if (log) writeFileSync(join(this.keptIn, `database-${port}.log`), log);
+    });
     Object.assign(store.env, {
       FIELDKEY_ROOT_KEY: '',
       FIELDKEY_ROOT_KEY_FILE: join(store.folder, 'root.key'),

@@ -26,10 +26,12 @@ export class Soak {
     this.plan = planOf(seeded(`${seed}/${name}`), count, this.layout.faults, CHORES);
   }
 
-  async run() {
+  /** A run that reaches `maxSeconds` skips its remaining bursts, but not the last check. */
+  async run(maxSeconds) {
     try {
       await this.#step('the start', () => this.#start());
       for (const [at, burst] of this.plan.entries()) {
+        if (process.uptime() > maxSeconds) break;
         if (burst.backsUpFirst) await this.#step('a backup', () => this.backups.take());
         if (burst.restoresFirst) await this.#step('a restore', () => this.#restore());
         const kinds = burst.faults.map(({ kind }) => kind).join(', ');
