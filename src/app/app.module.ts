@@ -1,5 +1,6 @@
 import { type DynamicModule, Module, type Provider } from '@nestjs/common';
 import { CipherModule } from '../cipher/cipher.module';
+import { SealedModule } from '../cipher/sealed/sealed.module';
 import { TransitModule } from '../cipher/transit/transit.module';
 import { Guard } from '../common/access/guard';
 import { Settings } from '../common/config/settings';
@@ -34,7 +35,9 @@ export class AppModule {
     const common = { module: CommonModule, global: true, providers, exports: providers };
     const { keys, users } = stores.locations;
     const gateway = keys ? LocalGatewayModule : RemoteGatewayModule;
-    const cipherService = keys ? [CipherModule, TransitModule, BackupModule, AuditPageModule] : [];
+    const cipherService = keys
+      ? [CipherModule, SealedModule, TransitModule, BackupModule, AuditPageModule]
+      : [];
     const catchUp = UserCatchUpModule.of(keys ? 'local' : 'remote');
     const userService = users ? [gateway, UserModule, catchUp, ConsoleModule] : [];
     return {

@@ -4,8 +4,6 @@ import type { FastifyRequest } from 'fastify';
 import { Permit } from '../common/access/permission';
 import { originOf } from '../common/access/request-parameters';
 import { Problem } from '../common/base/errors';
-import { KIB } from '../common/base/limits';
-import { streamJson } from '../common/http/json-stream';
 import {
   BlindIndexes,
   BlindIndexRequest,
@@ -19,7 +17,7 @@ import {
   EncryptRequest,
 } from './cipher.dto';
 import { CipherService } from './cipher.service';
-import { assertBatchCanReturn } from './payload';
+import { assertBatchCanReturn, writeValues } from './payload';
 
 @ApiTags('cipher')
 @Controller()
@@ -65,14 +63,7 @@ export class CipherController {
     @Req() request: FastifyRequest,
     @Body() { items }: DecryptBatchRequest,
   ): Promise<DecryptedBatch | StreamableFile> {
-    const results = (await this.cipher.decrypt(originOf(request), items)).map((result) =>
-      result instanceof Problem
-        ? { error: { code: result.code, detail: result.detail } }
-        : { data: result },
-    );
-    // Escaping can make values six times as long, which is too much to hold in one piece.
-    const characters = results.reduce((sum, { data }) => sum + (data?.length ?? 0), 0);
-    return characters > 256 * KIB ? streamJson({ results }, 'results') : { results };
+    return writeValues(await this.cipher.decrypt(originOf(request), items));
   }
 
   @Post('blind-index')

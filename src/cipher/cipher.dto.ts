@@ -9,7 +9,7 @@ export type Encoding = 'utf8' | 'base64';
 
 const HUNDRED_YEARS_IN_SECONDS = 100 * 366 * 24 * 3600;
 
-const AadField = () =>
+export const AadField = () =>
   Text('Context that the value is bound to; needed again to decrypt, and never stored', {
     optional: true,
     maxBytes: LIMITS.aadBytes,
@@ -17,12 +17,12 @@ const AadField = () =>
     example: 'users/7/name',
   });
 
-const EncodingField = (field = 'data') =>
+export const EncodingField = (field = 'data') =>
   Choice(`How \`${field}\` is written; \`utf8\` by default`, ['utf8', 'base64'], {
     optional: true,
   });
 
-export class EncryptRequest {
+export class PlainValue {
   @Text('The value, up to 1 MiB', { example: '朱晔' })
   data!: string;
 
@@ -34,7 +34,9 @@ export class EncryptRequest {
 
   @EncodingField()
   encoding?: Encoding;
+}
 
+export class EncryptRequest extends PlainValue {
   @SubjectField('Whose value this is, so that `/shred` can erase all of theirs')
   subject?: string;
 
@@ -106,7 +108,7 @@ export class EncryptedBatch {
   @ApiProperty({ type: [Encrypted] }) results!: Encrypted[];
 }
 
-class ItemError {
+export class ItemError {
   @ApiProperty({ type: String }) code!: ErrorCode;
   @ApiProperty() detail!: string;
 }

@@ -36,6 +36,9 @@ export class CipherModule {
       [
         'encrypt',
         'decrypt',
+        'seal',
+        'open',
+        'lease',
         'shred',
         'subject.keys',
         'subject.check',

@@ -15,7 +15,8 @@ import { Keyring } from './keyring/keyring';
 import { hasLongForm } from './keys/imported-key';
 import { cipherTextOf, openImportedValue } from './keys/imported-value';
 import { type FoundKey, KeyStore, type NewValue } from './keys/key-store';
-import { readAad, readCipherText, readValue, writeValue } from './payload';
+import { isSubjectKeyId } from './keys/subject-key';
+import { orRefusal, readAad, readCipherText, readValue, writeValue } from './payload';
 
 @Injectable()
 export class CipherService {
@@ -71,7 +72,7 @@ export class CipherService {
     const events: AuditEvent[] = [];
     const results = items.map((item, index) => {
       const own = found[index]?.row.namespace === origin.namespace ? found[index] : undefined;
-      const result = recordable(() => this.open(origin, item, own));
+      const result = orRefusal(() => this.open(origin, item, own));
       events.push({
         origin,
         operation: 'decrypt',
@@ -97,6 +98,10 @@ export class CipherService {
     const sealed = readCipherText(cipherTextOf(item));
     if (!found) throw new Problem('key_not_found', 'No key has this id', { field: 'cipherId' });
     const { row, key } = found;
+    if (isSubjectKeyId(row.id))
+      throw new Problem('key_not_found', 'This key is for sealed values; use /open', {
+        field: 'cipherId',
+      });
     if (
       row.state !== 'live' ||
       (key && row.expiresAt !== null && row.expiresAt <= this.clock.latest())
@@ -108,15 +113,5 @@ export class CipherService {
     if (!value)
       throw new Problem('decryption_failed', 'The ciphertext, the AAD and the key do not match');
     return writeValue(value, item.encoding);
-  }
-}
-
-function recordable(open: () => string): string | Problem {
-  try {
-    return open();
-  } catch (error) {
-    if (!(error instanceof Problem)) throw error;
-    error.recorded = true;
-    return error;
   }
 }

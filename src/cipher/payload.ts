@@ -1,9 +1,12 @@
+import type { StreamableFile } from '@nestjs/common';
 import { isUtf8 } from 'node:buffer';
-import { invalid, tooLarge } from '../common/base/errors';
-import { LIMITS } from '../common/base/limits';
+import { invalid, Problem, tooLarge } from '../common/base/errors';
+import { KIB, LIMITS } from '../common/base/limits';
+import { streamJson } from '../common/http/json-stream';
 import { TAG_BYTES } from '../crypto/aes-gcm';
 import { decodeBase64 } from '../crypto/base64';
-import type { Encoding, EncryptRequest } from './cipher.dto';
+import { parseSealed, SEALED_OVERHEAD_BYTES } from '../sdk/client/sealed-value';
+import type { DecryptedBatch, Encoding, PlainValue } from './cipher.dto';
 
 // Between the text of requests and answers and the bytes that are encrypted.
 
@@ -12,7 +15,7 @@ const TOO_LONG = `may hold at most ${LIMITS.valueBytes} bytes`;
 /** The id, the field names and the punctuation of one item of a decrypt batch. */
 const DECRYPT_ITEM_OVERHEAD = 128;
 
-export function readValue({ data, encoding }: EncryptRequest, field: string): Buffer {
+export function readValue({ data, encoding }: PlainValue, field: string): Buffer {
   const value = encoding === 'base64' ? decodeBase64(data) : Buffer.from(data);
   if (!value) throw invalid(field, NOT_BASE64);
   if (value.length > LIMITS.valueBytes) throw tooLarge(field, TOO_LONG);
@@ -26,7 +29,7 @@ export function writeValue(value: Buffer, encoding: Encoding = 'utf8'): string {
 }
 
 export function readAad(
-  { aad = '', aadEncoding }: Pick<EncryptRequest, 'aad' | 'aadEncoding'>,
+  { aad = '', aadEncoding }: Pick<PlainValue, 'aad' | 'aadEncoding'>,
   field = 'aad',
 ): Buffer {
   const bytes = aadEncoding === 'base64' ? decodeBase64(aad) : Buffer.from(aad);
@@ -41,8 +44,41 @@ export function readCipherText(cipherText: string): Buffer {
   return sealed;
 }
 
+export function readSealed(text: string): Buffer {
+  const sealed = parseSealed(text);
+  if (!sealed) throw invalid('sealed', 'must be a whole value from /seal, exactly as it was given');
+  if (sealed.length > LIMITS.valueBytes + SEALED_OVERHEAD_BYTES) throw tooLarge('sealed', TOO_LONG);
+  return sealed;
+}
+
+/** For one item of a batch, whose refusal fails no other and goes into the batch's own entries. */
+export function orRefusal<Result>(work: () => Result): Result | Problem {
+  try {
+    return work();
+  } catch (error) {
+    if (!(error instanceof Problem)) throw error;
+    error.recorded = true;
+    return error;
+  }
+}
+
+export function itemError({ code, detail }: Problem) {
+  return { error: { code, detail } };
+}
+
+export function writeValues(values: (string | Problem)[]): DecryptedBatch | StreamableFile {
+  let characters = 0;
+  const results = values.map((data) => {
+    if (data instanceof Problem) return itemError(data);
+    characters += data.length;
+    return { data };
+  });
+  // Escaping can make values six times as long, which is too much to hold in one piece.
+  return characters > 256 * KIB ? streamJson({ results }, 'results') : { results };
+}
+
 /** Base64 grows by a third, so a batch that fits on the way in may not fit on the way back. */
-export function assertBatchCanReturn(items: EncryptRequest[]): void {
+export function assertBatchCanReturn(items: PlainValue[]): void {
   let bytes = 0;
   for (const { data, encoding, aad = '', aadEncoding } of items) {
     const cipherText = 4 * Math.ceil((Buffer.byteLength(data, encoding) + TAG_BYTES) / 3);

@@ -14,8 +14,9 @@ const SHOWN_ONCE = 'The token is shown only this once.';
 const MAX_RATE_LIMIT = 1_000_000;
 const RATE_LIMIT = 'requests a second on each instance';
 const READS_PER_HOUR = 'decrypted values, blind indexes, reveals and lookups, on all instances';
+const CATEGORIES = 'let it reach only sealed values of these categories';
 
-type LimitOptions = Partial<Record<keyof ClientLimits, number | 'off'>>;
+type LimitOptions = Partial<Record<keyof ClientLimits, number | string>>;
 
 export function addClientCommands(program: Command): void {
   const client = program.command('client').description('manage API clients');
@@ -30,6 +31,7 @@ export function addClientCommands(program: Command): void {
     .option('--certificate-name <name>', 'accept the token only with this client certificate')
     .option('--rate-limit <n>', RATE_LIMIT, wholeNumber(1, MAX_RATE_LIMIT))
     .option('--reads-per-hour <n>', READS_PER_HOUR, wholeNumber(1, LIMITS.readsPerHour))
+    .option('--categories <list>', CATEGORIES, withoutSpaces)
     .addOption(jsonOption())
     .action((name: string, options: ReportOptions & Omit<NewClient, 'name'>) =>
       run(
@@ -54,13 +56,16 @@ export function addClientCommands(program: Command): void {
     .description("change a client's limits, within 5 seconds; `off` lifts one")
     .option('--rate-limit <n>', RATE_LIMIT, limit(MAX_RATE_LIMIT))
     .option('--reads-per-hour <n>', READS_PER_HOUR, limit(LIMITS.readsPerHour))
+    .option('--categories <list>', CATEGORIES, withoutSpaces)
     .addOption(jsonOption())
     .action((name: string, { json, ...given }: ReportOptions & LimitOptions) => {
       const limits = Object.entries(given).map(
         ([key, n]) => [key, n === 'off' ? null : n] as const,
       );
       if (limits.length === 0)
-        throw new OperatorError('nothing to set; give --reads-per-hour or --rate-limit');
+        throw new OperatorError(
+          'nothing to set; give --reads-per-hour or --rate-limit, or --categories',
+        );
       return run({ operation: 'client.set', locations: cipherSide() }, async ({ app, origin }) => {
         reportLimits(
           { json },
@@ -72,7 +77,7 @@ export function addClientCommands(program: Command): void {
   client
     .command('list')
     .description('show all clients, without their tokens')
-    .option('--limits', 'show the rate limits and read budgets instead')
+    .option('--limits', 'show the rate limits, read budgets and categories instead')
     .addOption(jsonOption())
     .action((options: ReportOptions & { limits?: boolean }) =>
       run({ operation: 'client.list', locations: cipherSide() }, async ({ app, record }) => {
@@ -127,20 +132,26 @@ export function addClientCommands(program: Command): void {
     );
 }
 
+function withoutSpaces(list: string): string {
+  return list.trim().replace(/\s*,\s*/g, ',');
+}
+
 function limit(max: number): (text: string) => number | 'off' {
   return (text) => (text === 'off' ? text : wholeNumber(1, max)(text));
 }
 
 function reportLimits(options: ReportOptions, shown: ClientRow | ClientRow[]): void {
-  const limits = [shown]
-    .flat()
-    .map(({ name: client, rateLimit, readsPerHour }) => ({ client, rateLimit, readsPerHour }));
-  const rows = limits.map((row) => Object.values(row).map((value) => value ?? '-'));
-  report(
-    options,
-    Array.isArray(shown) ? limits : limits[0],
-    table([['CLIENT', 'REQUESTS A SECOND', 'READS AN HOUR'], ...rows]),
+  const limits = [shown].flat().map(({ name: client, rateLimit, readsPerHour, categories }) => {
+    return { client, rateLimit, readsPerHour, categories: categories?.split(',') };
+  });
+  const columns = ['CLIENT', 'REQUESTS A SECOND', 'READS AN HOUR'];
+  if (limits.some(({ categories }) => categories)) columns.push('CATEGORIES');
+  const rows = limits.map((row) =>
+    Object.values(row)
+      .slice(0, columns.length)
+      .map((value) => String(value ?? '-')),
   );
+  report(options, Array.isArray(shown) ? limits : limits[0], table([columns, ...rows]));
 }
 
 function describe(row: ClientRow) {
@@ -148,5 +159,6 @@ function describe(row: ClientRow) {
   const createdAt = formatTime(row.createdAt);
   const revokedAt = row.revokedAt === null ? null : formatTime(row.revokedAt);
   const scopes = row.scopes.split(',');
-  return { client, namespace, scopes, certificateName, rateLimit, createdAt, revokedAt };
+  const limits = { rateLimit, categories: row.categories?.split(',') };
+  return { client, namespace, scopes, certificateName, ...limits, createdAt, revokedAt };
 }

@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError } from 'commander';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { NAMESPACE_REFRESH_MS, Namespaces } from '../cipher/erasure/namespaces';
+import { MAX_LEASE_SECONDS, NAMESPACE_REFRESH_MS, Namespaces } from '../cipher/erasure/namespaces';
 import { OperatorError } from '../common/base/errors';
 import { DAY, HOUR, MINUTE, SECOND } from '../common/base/time';
 import { cipherSide } from './locations';
@@ -10,6 +10,7 @@ import { run } from './run';
 interface SetOptions extends ReportOptions {
   undoWindow?: number;
   requireSubject?: boolean;
+  leaseTime?: number;
 }
 
 const UNITS = { d: DAY, h: HOUR, m: MINUTE, s: SECOND };
@@ -26,31 +27,40 @@ export function addNamespaceCommands(program: Command): void {
     .option(
       '--undo-window <time>',
       'how long a shred can be undone, as in 7d, 12h or 0',
-      parseWindow,
+      duration(MAX_WINDOW_DAYS * DAY, `${MAX_WINDOW_DAYS} days`, '7d, 12h, 30m or 45s'),
+    )
+    .option(
+      '--lease-time <time>',
+      'how long a client may keep a leased key, as in 30s, 5m or 0',
+      duration(MAX_LEASE_SECONDS * SECOND, `${MAX_LEASE_SECONDS / 60} minutes`, '30s or 5m'),
     )
     .option('--require-subject', 'refuse to encrypt a value without a subject')
     .option('--no-require-subject', 'allow that again')
     .addOption(jsonOption())
     .action((name: string, options: SetOptions) => {
-      const { undoWindow: undoWindowSeconds, requireSubject } = options;
-      if (undoWindowSeconds === undefined && requireSubject === undefined)
+      const { undoWindow: undoWindowSeconds, requireSubject, leaseTime: leaseSeconds } = options;
+      const changes = { undoWindowSeconds, requireSubject, leaseSeconds };
+      if (Object.values(changes).every((value) => value === undefined))
         throw new OperatorError(
-          'nothing to set; give --undo-window, --require-subject or --no-require-subject',
+          'nothing to set; give --undo-window, --require-subject or --no-require-subject, or --lease-time',
         );
       return run(
         { operation: 'namespace.set', locations: cipherSide() },
         async ({ app, origin }) => {
           const namespaces = app.get(Namespaces);
-          const result = await namespaces.set(origin, name, { undoWindowSeconds, requireSubject });
+          const result = await namespaces.set(origin, name, changes);
           if (!(await namespaces.list()).find((row) => row.name === name)?.clients.length)
             note(`Warning: no client uses the namespace ${name}. Check its spelling.`);
           // Running servers have read it by then.
           if (requireSubject !== undefined) await sleep(1.5 * NAMESPACE_REFRESH_MS);
           const subject = result.requireSubject ? 'required' : 'optional';
+          const lease = result.leaseSeconds
+            ? `, lease time ${formatWindow(result.leaseSeconds)}`
+            : '';
           report(
             options,
             result,
-            `${name}: undo window ${formatWindow(result.undoWindowSeconds)}, subject ${subject}.`,
+            `${name}: undo window ${formatWindow(result.undoWindowSeconds)}, subject ${subject}${lease}.`,
           );
         },
       );
@@ -64,29 +74,33 @@ export function addNamespaceCommands(program: Command): void {
       run({ operation: 'namespace.list', locations: cipherSide() }, async ({ app, record }) => {
         await record();
         const namespaces = await app.get(Namespaces).list();
-        const rows = namespaces.map(({ name, undoWindowSeconds, requireSubject, clients }) => [
-          name,
-          formatWindow(undoWindowSeconds),
-          requireSubject ? 'required' : 'optional',
-          clients.join(',') || '-',
+        const leaseColumn = namespaces.some(({ leaseSeconds }) => leaseSeconds)
+          ? ['LEASE TIME']
+          : [];
+        const rows = namespaces.map((row) => [
+          row.name,
+          formatWindow(row.undoWindowSeconds),
+          row.requireSubject ? 'required' : 'optional',
+          row.clients.join(',') || '-',
+          ...leaseColumn.map(() => formatWindow(row.leaseSeconds ?? 0)),
         ]);
         report(
           options,
           { namespaces },
-          table([['NAMESPACE', 'UNDO WINDOW', 'SUBJECT', 'CLIENTS'], ...rows]),
+          table([['NAMESPACE', 'UNDO WINDOW', 'SUBJECT', 'CLIENTS', ...leaseColumn], ...rows]),
         );
       }),
     );
 }
 
 /** In seconds. A bare number other than 0 is refused, as its unit would be a guess. */
-function parseWindow(text: string): number {
-  const [, count, unit] = /^(\d+)([dhms])$/.exec(text === '0' ? '0s' : text) ?? [];
-  const ms = Number(count) * UNITS[unit as keyof typeof UNITS];
-  if (ms <= MAX_WINDOW_DAYS * DAY) return ms / SECOND;
-  throw new InvalidArgumentError(
-    `Give 0, or up to ${MAX_WINDOW_DAYS} days with a unit, as in 7d, 12h, 30m or 45s.`,
-  );
+function duration(maxMs: number, max: string, examples: string): (text: string) => number {
+  return (text) => {
+    const [, count, unit] = /^(\d+)([dhms])$/.exec(text === '0' ? '0s' : text) ?? [];
+    const ms = Number(count) * UNITS[unit as keyof typeof UNITS];
+    if (ms <= maxMs) return ms / SECOND;
+    throw new InvalidArgumentError(`Give 0, or up to ${max} with a unit, as in ${examples}.`);
+  };
 }
 
 function formatWindow(seconds: number): string {

@@ -4,7 +4,7 @@ import type { Server } from '../app/server';
 import { ClientAdmin } from '../cipher/clients/client-admin';
 import type { ClientRow } from '../cipher/clients/client.entity';
 import { describeSource } from '../cipher/keyring/root-key';
-import { SCOPES } from '../common/access/caller';
+import { FIRST_RUN_SCOPES } from '../common/access/caller';
 import { serviceOrigin } from '../common/access/origin';
 import { hashToken, newToken } from '../common/access/token';
 import { OperatorError } from '../common/base/errors';
@@ -61,7 +61,7 @@ async function createFirstClient(
   const token = readToken(file);
   if (!/^fk_[\w-]{43}$/.test(token))
     throw new OperatorError(`${file} does not hold a token made by fieldkey; remove it`);
-  const client = { name: 'default', scopes: [...SCOPES] };
+  const client = { name: 'default', scopes: FIRST_RUN_SCOPES };
   await clients.create(serviceOrigin(null), client, token).catch(async (error: unknown) => {
     // An instance that started at the same moment has made it, from the same file.
     if ((await clients.list()).length === 0) throw error;

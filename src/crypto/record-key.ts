@@ -8,6 +8,8 @@ export const Scheme = {
   aadBound: 1,
   /** An imported key: the secret is the data key. */
   textbook: 2,
+  /** A subject key: 32 bytes, from which each sealed value's key is derived. */
+  subject: 16,
 } as const;
 
 export const NEW_SCHEME = Scheme.aadBound;

@@ -7,13 +7,16 @@ import type { Operation } from '../../common/access/operations';
 import type { Origin } from '../../common/access/origin';
 import { hashToken, newToken } from '../../common/access/token';
 import { OperatorError } from '../../common/base/errors';
+import { LIMITS } from '../../common/base/limits';
 import { isFailure } from '../../common/database/database-error';
 import { SharedCommit } from '../commit/shared-commit';
 import { KeyRepository } from '../keys/key-repository';
 import { ClientRow } from './client.entity';
 
 /** Null lifts a limit. */
-export type ClientLimits = Partial<Pick<ClientRow, 'rateLimit' | 'readsPerHour'>>;
+export type ClientLimits = Partial<Pick<ClientRow, 'rateLimit' | 'readsPerHour' | 'categories'>>;
+
+const MAX_CATEGORIES_LENGTH = 1000;
 
 export interface NewClient extends ClientLimits {
   name: string;
@@ -36,8 +39,10 @@ export class ClientAdmin {
     const limits = {
       rateLimit: client.rateLimit ?? null,
       readsPerHour: client.readsPerHour ?? null,
+      categories: client.categories ?? null,
     };
     checkNewClient(client);
+    checkCategories(limits);
     const scopes = [...new Set(client.scopes)].join(',');
     const row = { name, namespace, scopes, certificateName, ...limits, createdAt: Date.now() };
     try {
@@ -64,10 +69,11 @@ export class ClientAdmin {
   }
 
   setLimits(origin: Origin, name: string, limits: ClientLimits): Promise<ClientRow> {
+    checkCategories(limits);
     const words = Object.entries(limits).map(([limit, value]) => `${limit} ${value ?? 'off'}`);
     return this.update(
       origin,
-      { operation: 'client.set', reason: words.join(', ') },
+      { operation: 'client.set', reason: words.join(', ').slice(0, LIMITS.reasonCharacters) },
       name,
       (row) => {
         assertActive(row);
@@ -129,6 +135,12 @@ function eventAbout(
   operation: Operation,
 ) {
   return { origin: { ...origin, namespace }, operation, outcome: 'ok' as const, target: name };
+}
+
+function checkCategories({ categories }: ClientLimits): void {
+  for (const category of categories?.split(',') ?? []) checkName(category, 'a category');
+  if (categories && categories.length > MAX_CATEGORIES_LENGTH)
+    throw new OperatorError(`the categories may have ${MAX_CATEGORIES_LENGTH} characters in all`);
 }
 
 function checkNewClient({ name, namespace, scopes, certificateName }: NewClient): void {

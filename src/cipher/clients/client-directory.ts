@@ -52,6 +52,7 @@ export class ClientDirectory {
         certificateName,
         rateLimit,
         readsPerHour,
+        categories: row.categories?.split(','),
       };
       this.byName.set(name, client);
       if (row.tokenHash) this.byTokenHash.set(row.tokenHash, { client, expiresAt: Infinity });

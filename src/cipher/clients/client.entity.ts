@@ -12,6 +12,8 @@ export class ClientRow {
   @Column('varchar', { length: 255, nullable: true }) certificateName!: string | null;
   @Column('int', { nullable: true }) rateLimit!: number | null;
   @Column('int', { nullable: true }) readsPerHour!: number | null;
+  /** Separated by commas. Null for a client that reaches every value of its namespace. */
+  @Column('varchar', { length: 1000, nullable: true }) categories!: string | null;
   @Column('bigint') createdAt!: number;
   @Column('bigint', { nullable: true }) revokedAt!: number | null;
 }

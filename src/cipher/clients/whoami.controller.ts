@@ -1,7 +1,7 @@
 import { Body, Controller, Get, HttpCode, Post, Query } from '@nestjs/common';
 import { ApiOkResponse, ApiTags } from '@nestjs/swagger';
 import { type ClientCaller, USERS_NAMESPACE } from '../../common/access/caller';
-import { Permit } from '../../common/access/permission';
+import { Permit, reachesValues } from '../../common/access/permission';
 import { CallerOf } from '../../common/access/request-parameters';
 import { Problem } from '../../common/base/errors';
 import { ClientDirectory } from './client-directory';
@@ -30,9 +30,11 @@ export class WhoamiController {
   ): Promise<IdentityWithConditions> {
     const client = await this.clients.identify(token);
     if (!client) throw new Problem('not_found', 'No client has this token');
-    const { certificateName, rateLimit, readsPerHour } = client;
+    const { certificateName, rateLimit, readsPerHour, categories } = client;
     return {
       ...this.whoami(client),
+      // The user service knows no categories, and none of its values is in one.
+      ...(categories && { scopes: client.scopes.filter((scope) => !reachesValues(scope)) }),
       certificateName,
       rateLimit,
       ...(query.with && { readsPerHour }),

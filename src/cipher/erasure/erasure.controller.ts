@@ -1,8 +1,8 @@
 import { Body, Controller, Get, HttpCode, Post, Query, Req } from '@nestjs/common';
 import { ApiExtraModels, ApiOkResponse, ApiTags } from '@nestjs/swagger';
 import type { FastifyRequest } from 'fastify';
-import { USER_SERVICE, USERS_NAMESPACE } from '../../common/access/caller';
-import { Permit } from '../../common/access/permission';
+import { type ClientCaller, USER_SERVICE, USERS_NAMESPACE } from '../../common/access/caller';
+import { outsideCategories, Permit, reachesCategory } from '../../common/access/permission';
 import { originOf } from '../../common/access/request-parameters';
 import { ApiPageResponse, type Page, PageQuery } from '../../common/http/page';
 import { ErasedUsers } from './erased-users';
@@ -31,10 +31,13 @@ export class ErasureController {
   @HttpCode(200)
   @Permit("Destroy keys, at once or when the namespace's undo window ends", {
     scope: 'shred',
+    checksCategories: true,
     audit: 'shred',
   })
   @ApiOkResponse({ type: Shredded })
   async shred(@Req() request: FastifyRequest, @Body() body: ShredRequest): Promise<Shredded> {
+    const client = request.caller as ClientCaller;
+    if (!reachesCategory(client, body.category)) throw outsideCategories(client, 'category');
     return { shredded: await this.shredder.shred(originOf(request), body) };
   }
 

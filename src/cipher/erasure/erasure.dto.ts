@@ -3,6 +3,7 @@ import { LIMITS } from '../../common/base/limits';
 import { Field, List, Rule, Text } from '../../common/http/fields';
 import { PageQuery } from '../../common/http/page';
 import { Attributed, SubjectField } from '../audit/audit.dto';
+import { CategoryField } from '../keys/category-field';
 import { CIPHER_ID_FORM, type CipherId, isCipherId } from '../keys/cipher-id-field';
 
 const AreCipherIds = Rule(`must each be ${CIPHER_ID_FORM}`, (ids: unknown[]) =>
@@ -19,6 +20,9 @@ export class ShredRequest extends Attributed {
 
   @SubjectField('Destroys every key of this subject')
   subject?: string;
+
+  @CategoryField("With `subject`: destroys only the key of this category's sealed values")
+  category?: string;
 
   @Field(
     'Answer 404, and destroy nothing, if an id or the subject is unknown',

@@ -9,6 +9,13 @@ export class NamespaceRow {
   @Column('int') requiresSubject!: number;
 }
 
+/** Only for a namespace whose clients may keep leased keys. */
+@Entity('lease_times')
+export class LeaseTime {
+  @PrimaryColumn('varchar', { length: 64 }) name!: string;
+  @Column('int') seconds!: number;
+}
+
 abstract class WindowedShred {
   @PrimaryColumn('varbinary', { length: 16 }) id!: Buffer;
   @PrimaryColumn('bigint') destroyAt!: number;

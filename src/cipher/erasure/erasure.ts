@@ -29,6 +29,8 @@ export interface KeyShred extends Shred {
 export interface OpenShred extends Shred {
   kind: 'subject' | 'id';
   nonce: Buffer;
+  /** For the shred of one category of a subject. */
+  categoryTag?: Buffer;
 }
 
 export interface Undo {

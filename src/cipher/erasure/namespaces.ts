@@ -8,14 +8,18 @@ import { SECOND } from '../../common/base/time';
 import { KeysDatabase } from '../../common/database/database';
 import { ClientRow } from '../clients/client.entity';
 import { SharedCommit } from '../commit/shared-commit';
-import { NamespaceRow } from './erasure.entities';
+import { LeaseTime, NamespaceRow } from './erasure.entities';
 import { BLANK_SUBJECT, isServiceSecret } from './service-keys';
 
 export interface Namespace {
   name: string;
   undoWindowSeconds: number;
   requireSubject: boolean;
+  /** How long a client may keep a leased key. Missing if a key serves one call. */
+  leaseSeconds?: number;
 }
+
+export const MAX_LEASE_SECONDS = 15 * 60;
 
 export const NAMESPACE_REFRESH_MS = SECOND;
 
@@ -43,6 +47,12 @@ export class Namespaces implements OnModuleInit {
     this.needingSubject = new Set(rows.map(({ name }) => name));
   }
 
+  /** Read for each lease, so that a shorter time holds on every instance at once. */
+  async leaseSecondsOf(name: string): Promise<number> {
+    const sql = 'SELECT seconds FROM lease_times WHERE name = ?';
+    return (await this.database.query<LeaseTime[]>(sql, [name]))[0]?.seconds ?? 0;
+  }
+
   /** The subject to file a value under when it came without one, if that is allowed. */
   fallbackSubject(namespace: string, path: string, aad?: string): string | undefined {
     if (isServiceSecret(namespace, aad)) return undefined;
@@ -60,6 +70,9 @@ export class Namespaces implements OnModuleInit {
       throw new OperatorError(
         `the namespace ${name} can have no undo window: a deleted user's rows are gone, so their keys would bring nothing back`,
       );
+    const { leaseSeconds } = changes;
+    if (leaseSeconds && leaseSeconds > MAX_LEASE_SECONDS)
+      throw new OperatorError(`a lease time may be at most ${MAX_LEASE_SECONDS / 60} minutes`);
     let result = describe(name);
     await this.commit.change(async (manager) => {
       const before = describe(name, await manager.findOneBy(NamespaceRow, { name }));
@@ -71,8 +84,11 @@ export class Namespaces implements OnModuleInit {
         requiresSubject: Number(requireSubject),
       };
       await manager.upsert(NamespaceRow, row, ['name']);
-      result = describe(name, row);
-      const target = `undo window ${undoWindowSeconds} s, subject ${requireSubject ? 'required' : 'optional'}`;
+      if (leaseSeconds) await manager.upsert(LeaseTime, { name, seconds: leaseSeconds }, ['name']);
+      if (leaseSeconds === 0) await manager.delete(LeaseTime, { name });
+      result = describe(name, row, await manager.findOneBy(LeaseTime, { name }));
+      const lease = leaseSeconds === undefined ? '' : `, lease time ${leaseSeconds} s`;
+      const target = `undo window ${undoWindowSeconds} s, subject ${requireSubject ? 'required' : 'optional'}${lease}`;
       return [
         {
           origin: { ...origin, namespace: name },
@@ -89,12 +105,14 @@ export class Namespaces implements OnModuleInit {
   async list(): Promise<(Namespace & { clients: string[] })[]> {
     const { manager } = this.database;
     const rows = await manager.find(NamespaceRow);
+    const leases = await manager.find(LeaseTime);
     const clients = await manager.find(ClientRow, { order: { name: 'ASC' } });
     const names = [...rows.map(({ name }) => name), ...clients.map(({ namespace }) => namespace)];
     return [...new Set(names)].sort().map((name) => ({
       ...describe(
         name,
         rows.find((row) => row.name === name),
+        leases.find((row) => row.name === name),
       ),
       clients: clients
         .filter(({ namespace, revokedAt }) => namespace === name && revokedAt === null)
@@ -103,7 +121,8 @@ export class Namespaces implements OnModuleInit {
   }
 }
 
-function describe(name: string, row?: NamespaceRow | null): Namespace {
+function describe(name: string, row?: NamespaceRow | null, lease?: LeaseTime | null): Namespace {
   const undoWindowSeconds = (row?.undoWindowMs ?? 0) / SECOND;
-  return { name, undoWindowSeconds, requireSubject: row?.requiresSubject === 1 };
+  const requireSubject = row?.requiresSubject === 1;
+  return { name, undoWindowSeconds, requireSubject, ...(lease && { leaseSeconds: lease.seconds }) };
 }

@@ -7,6 +7,7 @@ import { timeOfId } from '../../crypto/cipher-id';
 import { SharedCommit } from '../commit/shared-commit';
 import { Keyring } from '../keyring/keyring';
 import { KeyRepository } from '../keys/key-repository';
+import { isOfCategory } from '../keys/subject-key';
 import { addErasedUsers } from './erased-users';
 import { CHUNK, type Erasure, idsOf, type KeyShred, nameOfShred, type OpenShred } from './erasure';
 import type { Undo, UserDeletion } from './erasure';
@@ -119,7 +120,9 @@ export class Replayer {
     const work = lacking.flatMap((shred) => {
       const isMissing = (rowOf(shred.id)?.state ?? 'destroyed') === 'destroyed';
       const found = shred.kind === 'subject' ? keysOf(shred.id) : isMissing ? [] : [shred.id];
-      const ids = found.filter((id) => covers(shred, id, true));
+      const ids = found.filter(
+        (id) => isOfCategory(id, shred.categoryTag) && covers(shred, id, true),
+      );
       // Without a key it still waits, so that it can be undone from here.
       if (isMissing && covers(shred, shred.id, false)) ids.push(shred.id);
       return ids.map((id) => ({ shred, id }));
@@ -151,7 +154,7 @@ export class Replayer {
     await addErasedUsers(manager, userIds);
     const hashes = userIds.map((id) => this.keyring.hashSubject(USERS_NAMESPACE, id));
     const shred = { kind: 'shred', client, requestId, shreddedAt: 0, destroyAt: null } as const;
-    const rows = await this.keys.lockOfSubjects(manager, hashes);
+    const rows = await this.keys.lockOfSubjects(manager, { hashes });
     return rows.map(({ id, namespace, subjectHash }) => ({ ...shred, id, namespace, subjectHash }));
   }
 }

@@ -5,6 +5,7 @@ import {
   placeholders,
   type SqlValue,
 } from '../../common/database/database';
+import { selectionSql, type SubjectSelection } from '../keys/subject-key';
 import { idsOf, type Undo } from './erasure';
 import type { UndoneShred, WaitingShred } from './erasure.entities';
 
@@ -32,15 +33,18 @@ export function lockUndone(manager: EntityManager, ids: Buffer[]): Promise<Undon
   return lockByIds(manager, 'SELECT id, destroy_at AS destroyAt FROM undone_shreds', ids);
 }
 
-export function lockWaitingOfSubject(
+export function lockWaitingOfSubjects(
   manager: EntityManager,
-  subjectHash: Buffer,
+  subjects: SubjectSelection,
   after: Buffer,
   limit: number,
 ): Promise<WaitingShred[]> {
   const page = `AND id > ? ORDER BY id LIMIT ${limit} ${forUpdate(manager)}`;
-  const sql = `${SELECT_WAITING} WHERE subject_hash = ? AND has_key = 1 ${page}`;
-  return manager.query(sql, [subjectHash, after]);
+  const [condition, values] = selectionSql(subjects);
+  return manager.query(`${SELECT_WAITING} WHERE ${condition} AND has_key = 1 ${page}`, [
+    ...values,
+    after,
+  ]);
 }
 
 /** Windows that end within the span, of keys that no shred from before it keeps waiting. */

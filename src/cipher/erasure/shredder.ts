@@ -11,6 +11,7 @@ import { SharedCommit } from '../commit/shared-commit';
 import { Keyring } from '../keyring/keyring';
 import type { CipherId } from '../keys/cipher-id-field';
 import { KeyRepository } from '../keys/key-repository';
+import { categoryTagOf } from '../keys/subject-key';
 import { addErasedUsers } from './erased-users';
 import {
   CHUNK,
@@ -32,7 +33,7 @@ import {
 } from './key-transitions';
 import { undoWindowOf } from './namespaces';
 import { isServiceKey } from './service-keys';
-import { lockWaitingOfSubject } from './shred-tables';
+import { lockWaitingOfSubjects } from './shred-tables';
 import { TrustedClock } from './trusted-clock';
 
 interface Request extends Cause {
@@ -40,6 +41,7 @@ interface Request extends Cause {
   /** Taken once, so that a transaction that runs twice journals the same shred twice. */
   shreddedAt: number;
   strict?: boolean;
+  categoryTag?: Buffer;
   /** The deletion of this user is journalled with the shred. */
   deletedUser?: string;
 }
@@ -59,11 +61,15 @@ export class Shredder {
 
   /** Returns the number of keys that decrypted until now. */
   async shred(origin: ClientOrigin, body: ShredRequest): Promise<number> {
-    const { cipherIds, subject, actor, reason, strict } = body;
+    const { cipherIds, subject, category, actor, reason, strict } = body;
+    if (category && !subject) throw invalid('category', 'needs subject');
+    const categoryTag = category
+      ? categoryTagOf(this.keyring, origin.namespace, category)
+      : undefined;
     const target = isReplacement(origin.namespace, { reason }) ? NOT_A_REPLACEMENT : undefined;
     const request = { origin, actor, reason, target, strict, shreddedAt: this.clock.stamp().time };
     if (cipherIds && !subject) return this.shredIds(request, cipherIds);
-    if (subject && !cipherIds) return this.shredSubject(request, subject);
+    if (subject && !cipherIds) return this.shredSubject({ ...request, categoryTag }, subject);
     throw invalid('cipherIds', 'or subject must be given, and not both; leave the other field out');
   }
 
@@ -143,14 +149,15 @@ export class Shredder {
   /** Live keys first, then waiting ones from `after`. `next` is where to go on, if any are left. */
   private async lockNextOfSubject(
     manager: EntityManager,
-    { origin, shreddedAt }: Request,
+    { origin, shreddedAt, categoryTag }: Request,
     subjectHash: Buffer,
     after: Buffer,
   ) {
-    const lockLive = () => this.keys.lockOfSubjects(manager, [subjectHash], CHUNK);
+    const subjects = { hashes: [subjectHash], categoryTag };
+    const lockLive = () => this.keys.lockOfSubjects(manager, subjects, CHUNK);
     let live = await lockLive();
     if (live.length === CHUNK) return { ids: idsOf(live), next: after };
-    const waiting = await lockWaitingOfSubject(manager, subjectHash, after, CHUNK);
+    const waiting = await lockWaitingOfSubjects(manager, subjects, after, CHUNK);
     // Read again, since an undo may have made a key live between the two reads.
     live = await lockLive();
     const next = waiting[CHUNK - 1]?.id ?? (live.length === CHUNK ? after : undefined);
@@ -169,7 +176,7 @@ export class Shredder {
   /** The requests that met no key. This store is marked as having applied them. */
   private async noteOpen(
     manager: EntityManager,
-    { origin: { namespace, client, requestId }, shreddedAt, skipsJournal }: Request,
+    { origin: { namespace, client, requestId }, shreddedAt, skipsJournal, categoryTag }: Request,
     kind: OpenShred['kind'],
     transitions: Transition[],
   ): Promise<OpenShred[]> {
@@ -177,7 +184,7 @@ export class Shredder {
     const open = transitions.flatMap(({ key: { id }, event, destroyAt }) => {
       if (event || destroyAt === undefined) return [];
       const own = { id, subjectHash: kind === 'subject' ? id : null, nonce: randomBytes(16) };
-      return { ...own, kind, namespace, client, requestId, shreddedAt, destroyAt };
+      return { ...own, kind, namespace, client, requestId, shreddedAt, destroyAt, categoryTag };
     });
     const marks = open.map(({ nonce }) => ({ nonce }));
     if (marks.length > 0) await manager.insert(AppliedShred, marks);

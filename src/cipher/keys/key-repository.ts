@@ -8,8 +8,10 @@ import {
   type SqlValue,
 } from '../../common/database/database';
 import { FIRST_IMPORTED_ID, firstIdAt, timeOfId } from '../../crypto/cipher-id';
+import { Scheme } from '../../crypto/record-key';
 import type { KeyRow, KeyState, LiveKey, WrappedKey } from './key-row';
 import { RecordKeyRow } from './record-key.entity';
+import { selectionSql, type SubjectSelection } from './subject-key';
 
 // A waiting key is stored with `destroyed_at` set, so that older releases refuse it too, and with
 // another subject and expiry, so that they find it by neither. On SQLite the number 1 takes no room,
@@ -69,9 +71,22 @@ export class KeyRepository {
     return selectByIds(manager, ids, forUpdate(manager));
   }
 
-  lockOfSubjects(manager: EntityManager, hashes: Buffer[], limit?: number): Promise<LiveKey[]> {
+  lockOfSubjects(
+    manager: EntityManager,
+    subjects: SubjectSelection,
+    limit?: number,
+  ): Promise<LiveKey[]> {
+    const [condition, values] = selectionSql(subjects);
     const end = `${limit === undefined ? '' : `LIMIT ${limit}`} ${forUpdate(manager)}`;
-    return select(manager, `subject_hash IN (${placeholders(hashes.length)}) ${end}`, hashes);
+    return select(manager, `${condition} ${end}`, values);
+  }
+
+  /** The live subject keys of these subjects, in all categories, oldest first. */
+  subjectKeysOf(manager: EntityManager, hashes: Buffer[]): Promise<LiveKey[]> {
+    const condition = `subject_hash IN (${placeholders(hashes.length)}) AND scheme = ?`;
+    return select<LiveKey>(manager, condition, [...hashes, Scheme.subject]).then((rows) =>
+      rows.sort((a, b) => a.id.compare(b.id)),
+    );
   }
 
   /** The ids of each subject's live and waiting keys. */

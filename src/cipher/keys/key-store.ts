@@ -85,10 +85,14 @@ export class KeyStore {
     return sealed.map(([cipherText]) => cipherText);
   }
 
-  async find(ids: Buffer[]): Promise<(FoundKey | undefined)[]> {
+  find(ids: Buffer[]): Promise<(FoundKey | undefined)[]> {
+    const size = { items: ids.length, bytes: ids.length * ROW_BYTES };
+    return this.unwrapAll(() => this.sharedRead.submit(ids, size));
+  }
+
+  async unwrapAll(read: () => Promise<(KeyRow | undefined)[]>): Promise<(FoundKey | undefined)[]> {
     for (let attempt = 1; ; attempt++) {
-      const size = { items: ids.length, bytes: ids.length * ROW_BYTES };
-      const rows = await this.sharedRead.submit(ids, size);
+      const rows = await read();
       let outdated = false;
       const found = rows.map((row) => {
         if (row?.state !== 'live') return row && { row };
@@ -129,8 +133,11 @@ export class KeyStore {
   ): Promise<void> {
     const wrapping = this.keyring.activeWrappingKey;
     try {
-      const keys = this.repository.insertOf(await rowsUnder(wrapping));
-      await this.commit.append(events, [keys, ...along]);
+      const rows = await rowsUnder(wrapping);
+      await this.commit.append(
+        events,
+        rows.length > 0 ? [this.repository.insertOf(rows), ...along] : [],
+      );
     } catch (error) {
       if (!isFailure(error, 'foreign_key')) throw error;
       // A rotation has destroyed the wrapping key this instance still held.

@@ -12,6 +12,7 @@ interface EditedKey extends DamagedKey {
 
 type MadeKey = Pick<LiveKey, 'id' | 'namespace' | 'subjectHash'>;
 
+const KEY_USES = ['encrypt', 'seal', 'lease'];
 const KEYS_PER_QUERY = 1000;
 
 /** The wrap does not cover a key's subject, but the entry that was committed with the key does. */
@@ -23,13 +24,13 @@ export class KeyAudit {
     private readonly trail: TrailReader,
   ) {}
 
-  /** Compares each key with its `encrypt` entry, as far as the trail reaches back. */
+  /** Compares each key with the entries that stored values under it, as far as the trail reaches back. */
   async *edits(): AsyncGenerator<EditedKey> {
     for await (const chainId of this.trail.chains())
       for await (const page of this.trail.pages(chainId)) {
         const made = page.flatMap(({ entry, fault }) => {
           const { operation, outcome, cipherId: id, namespace, subjectHash } = entry;
-          const isMade = operation === 'encrypt' && outcome === 'ok' && !fault;
+          const isMade = KEY_USES.includes(operation) && outcome === 'ok' && !fault;
           return isMade && id && namespace ? [{ id, namespace, subjectHash }] : [];
         });
         for (let at = 0; at < made.length; at += KEYS_PER_QUERY)

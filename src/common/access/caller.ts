@@ -12,9 +12,14 @@ export const SCOPES = [
   'users:read',
   'users:write',
   'users:reveal',
+  'lease',
+  'hold',
 ] as const;
 
 export type Scope = (typeof SCOPES)[number];
+
+/** Those of the first run's token. Leases and legal holds are opt-in. */
+export const FIRST_RUN_SCOPES = SCOPES.filter((scope) => scope !== 'lease' && scope !== 'hold');
 
 export const USERS_NAMESPACE = 'users';
 
@@ -35,6 +40,8 @@ export interface ClientCaller {
   rateLimit: number | null;
   /** Missing if the cipher service is of a release without read budgets. */
   readsPerHour?: number | null;
+  /** If set, the only values that it reaches are sealed values of these categories. */
+  categories?: string[];
 }
 
 export interface UserCaller {

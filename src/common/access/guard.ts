@@ -7,7 +7,13 @@ import { type ErrorCode, Problem } from '../base/errors';
 import { Settings } from '../config/settings';
 import type { Caller, ClientCaller } from './caller';
 import type { Operation } from './operations';
-import { describePermission, isPermitted, type Permission } from './permission';
+import {
+  admitsCategories,
+  describePermission,
+  isPermitted,
+  outsideCategories,
+  type Permission,
+} from './permission';
 import { RateLimiter } from './rate-limiter';
 import { userIdIn } from './request-parameters';
 import { isClientToken } from './token';
@@ -69,6 +75,8 @@ export class Guard {
     if (caller.kind === 'client') this.checkConditions(request, caller);
     if (!isPermitted(permission, caller, permission.users && userIdIn(request)))
       throw new Problem('forbidden', `This route is open to ${describePermission(permission)}`);
+    if (caller.kind === 'client' && caller.categories && !admitsCategories(permission))
+      throw outsideCategories(caller);
   }
 
   private checkConditions(request: FastifyRequest, client: ClientCaller): void {

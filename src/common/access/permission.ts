@@ -1,7 +1,8 @@
 import { applyDecorators } from '@nestjs/common';
 import { RouteConfig } from '@nestjs/platform-fastify';
 import { ApiBearerAuth, ApiOperation } from '@nestjs/swagger';
-import type { Caller, Scope } from './caller';
+import { Problem } from '../base/errors';
+import type { Caller, ClientCaller, Scope } from './caller';
 import type { Operation } from './operations';
 
 export type UserRole = 'any' | 'self' | 'admin';
@@ -18,6 +19,8 @@ export interface Permission {
   namespace?: string;
   /** Admits logged-in users. `self` is the user whose id is in the path. */
   users?: UserRole[];
+  /** The route keeps a client with categories to them. Without this, it is closed to such a client. */
+  checksCategories?: true;
   /** The operation under which a refusal enters the audit trail. */
   audit?: Operation;
 }
@@ -51,6 +54,28 @@ export function describePermission(permission: Permission): string {
   if (allScopes) client = `a client with all of the scopes ${allScopes.join(', ')}`;
   const clients = scope ? [namespace ? `${client} in the namespace "${namespace}"` : client] : [];
   return [...users.map((role) => ROLE_WORDS[role]), ...clients].join(' or ') || 'nobody';
+}
+
+/** These give no value, and erase none. */
+const SCOPES_WITHOUT_VALUES: Permission['scope'][] = ['any', 'index', 'audit', 'metrics'];
+
+export function reachesValues(scope: Permission['scope']): boolean {
+  return !SCOPES_WITHOUT_VALUES.includes(scope);
+}
+
+export function outsideCategories({ categories = [] }: ClientCaller, field?: string): Problem {
+  const detail = `This client reaches only sealed values of the categories ${categories.join(', ')}`;
+  return new Problem('forbidden', detail, { field });
+}
+
+/** For a route that checks categories. No category stands for all of a subject's values. */
+export function reachesCategory({ categories }: ClientCaller, category?: string): boolean {
+  return !categories || (category !== undefined && categories.includes(category));
+}
+
+/** Whether a client with categories may call the route at all. */
+export function admitsCategories({ checksCategories, scope, allScopes = [] }: Permission): boolean {
+  return checksCategories ?? ![scope, ...allScopes].some(reachesValues);
 }
 
 export function isPermitted(permission: Permission, caller: Caller, userId?: string): boolean {

@@ -8,6 +8,8 @@ export const STATUS_BY_CODE = {
   key_not_found: 404,
   username_taken: 409,
   conflict: 409,
+  subject_held: 409,
+  subject_closed: 409,
   key_destroyed: 410,
   too_large: 413,
   unsupported_media_type: 415,

@@ -18,6 +18,7 @@ interface Line {
   destroyAt?: string;
   subjectHash?: string;
   nonce?: string;
+  categoryTag?: string;
   user: string;
 }
 
@@ -73,7 +74,8 @@ export class JournalLines {
     const shred = { id, namespace, subjectHash, client, requestId, shreddedAt, destroyAt };
     if (kind === 'shred') return { ...shred, kind };
     const nonce = Buffer.from(line.nonce ?? '', 'hex');
-    return { ...shred, kind, nonce, subjectHash: kind === 'subject' ? id : null };
+    const categoryTag = line.categoryTag ? Buffer.from(line.categoryTag, 'hex') : undefined;
+    return { ...shred, kind, nonce, categoryTag, subjectHash: kind === 'subject' ? id : null };
   }
 
   isOfAnotherStore(text: string): boolean {
@@ -97,7 +99,10 @@ export class JournalLines {
     const { namespace, client, requestId } = erasure;
     const shreddedAt = formatTime(erasure.shreddedAt);
     const shred = { id, namespace, client, requestId, shreddedAt, destroyAt };
-    if (erasure.kind !== 'shred') return { ...shred, nonce: erasure.nonce.toString('hex') };
+    if (erasure.kind !== 'shred') {
+      const categoryTag = erasure.categoryTag?.toString('hex');
+      return { ...shred, nonce: erasure.nonce.toString('hex'), categoryTag };
+    }
     // For an undo by subject in a store that lacks the key.
     return { ...shred, subjectHash: destroyAt && erasure.subjectHash?.toString('hex') };
   }

@@ -1,0 +1,133 @@
+import { Injectable } from '@nestjs/common';
+import { outsideCategories, reachesCategory } from '../../common/access/permission';
+import { invalid, Problem } from '../../common/base/errors';
+import { formatCipherId } from '../../crypto/cipher-id';
+import { keyIdOf, openUnder, sealUnder } from '../../sdk/client/sealed-value';
+import { type AuditEvent, valuesTarget } from '../audit/audit-event';
+import { ClientBudgets } from '../budgets/client-budgets';
+import { SharedCommit } from '../commit/shared-commit';
+import { Namespaces } from '../erasure/namespaces';
+import { DEFAULT_CATEGORY } from '../keys/subject-key';
+import { itemError, orRefusal, readAad, readSealed, readValue, writeValue } from '../payload';
+import type { LeaseItem, LeaseRequest, Leases, OpenRequest, SealRequest } from './sealed.dto';
+import { type KeyOwner, type Requester, SubjectKeyStore, type UsedKey } from './subject-key-store';
+
+type Call = Pick<AuditEvent, 'origin' | 'operation' | 'actor' | 'reason'>;
+
+/** The key that an item named, if it named one, and what became of the item. */
+type Use = [key: UsedKey | undefined, result: unknown];
+
+@Injectable()
+export class SealedService {
+  constructor(
+    private readonly keys: SubjectKeyStore,
+    private readonly commit: SharedCommit,
+    private readonly budgets: ClientBudgets,
+    private readonly namespaces: Namespaces,
+  ) {}
+
+  async seal({ origin, client }: Requester, { items }: SealRequest) {
+    const values = items.map((item, at) => {
+      const { subject, category = DEFAULT_CATEGORY } = item;
+      if (!reachesCategory(client, category))
+        throw outsideCategories(client, `items[${at}].category`);
+      const value = readValue(item, `items[${at}].data`);
+      return { subject, category, value, aad: readAad(item, `items[${at}].aad`) };
+    });
+    const keys = await this.keys.ofOwners(origin, values, (keys) =>
+      eventsOf(
+        { origin, operation: 'seal' },
+        keys.map((key) => [key, undefined]),
+      ),
+    );
+    return keys.map((key, at) => {
+      const { value, aad } = values[at] as (typeof values)[number];
+      return { sealed: sealUnder(key, value, aad) };
+    });
+  }
+
+  /** Answers each item with its value or its refusal, and only after all are on record. */
+  async open(requester: Requester, { items, actor, reason }: OpenRequest) {
+    const { origin } = requester;
+    await this.budgets.spend(origin, 'open', items.length);
+    const parsed = items.map(({ sealed }) => orRefusal(() => readSealed(sealed)));
+    const ids = parsed.map((bytes) => (bytes instanceof Problem ? undefined : keyIdOf(bytes)));
+    const keys = await this.keys.ofIds(requester, ids);
+    const results = items.map((item, at) => {
+      const [bytes, secret] = [
+        parsed[at] as Buffer | Problem,
+        keys[at]?.secret as Buffer | Problem,
+      ];
+      if (bytes instanceof Problem) return bytes;
+      if (secret instanceof Problem) return secret;
+      return orRefusal(() => {
+        const value = openUnder(secret, bytes, readAad(item));
+        if (!value)
+          throw new Problem('decryption_failed', 'The value, the AAD and the key do not match');
+        return writeValue(value, item.encoding);
+      });
+    });
+    const uses = results.map((result, at): Use => [keys[at], result]);
+    await this.commit.append(eventsOf({ origin, operation: 'open', actor, reason }, uses));
+    return results;
+  }
+
+  async lease(requester: Requester, { items, actor, reason }: LeaseRequest): Promise<Leases> {
+    const { origin, client } = requester;
+    const wanted = items.map((item, at) => readLeaseItem(item, `items[${at}].`));
+    const names = wanted.map((one) => ('keyId' in one ? one.keyId : JSON.stringify(one)));
+    await this.budgets.spend(origin, 'lease', new Set(names).size);
+    const ids = wanted.map((one) => ('keyId' in one ? bytesOf(one.keyId) : undefined));
+    const [keys, seconds] = await Promise.all([
+      this.keys.ofIds(requester, ids),
+      this.namespaces.leaseSecondsOf(origin.namespace),
+    ]);
+    const owners = wanted.flatMap((one, at) =>
+      'subject' in one && reachesCategory(client, one.category) ? { ...one, at } : [],
+    );
+    let uses: [UsedKey | undefined, Buffer | Problem][] = [];
+    await this.keys.ofOwners(origin, owners, (ownKeys) => {
+      owners.forEach(({ at }, index) => (keys[at] = ownKeys[index]));
+      uses = keys.map((key) => [key, key?.secret ?? outsideCategories(client)]);
+      return eventsOf({ origin, operation: 'lease', actor, reason }, uses);
+    });
+    const results = uses.map(([key, secret]) =>
+      secret instanceof Problem
+        ? itemError(secret)
+        : { keyId: formatCipherId((key as UsedKey).id), key: secret.toString('base64') },
+    );
+    return { seconds, results };
+  }
+}
+
+function readLeaseItem(item: LeaseItem, path: string): KeyOwner | { keyId: string } {
+  const { subject, category = DEFAULT_CATEGORY, keyId } = item;
+  if (subject !== undefined && keyId === undefined) return { subject, category };
+  if (keyId === undefined || subject !== undefined || item.category !== undefined)
+    throw invalid(`${path}keyId`, 'must be given alone, or else subject, with any category');
+  if (!/^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i.test(keyId))
+    throw invalid(`${path}keyId`, 'must be a UUID');
+  return { keyId: keyId.toLowerCase() };
+}
+
+function bytesOf(uuid: string): Buffer {
+  return Buffer.from(uuid.replaceAll('-', ''), 'hex');
+}
+
+/** One entry for each key and outcome, with the number of values. */
+function eventsOf({ origin, operation, actor, reason }: Call, uses: Use[]): AuditEvent[] {
+  const counts = new Map<AuditEvent['outcome'], Map<UsedKey | undefined, number>>();
+  for (const [key, result] of uses) {
+    const outcome = result instanceof Problem ? result.code : 'ok';
+    const byKey = counts.get(outcome) ?? new Map<UsedKey | undefined, number>();
+    counts.set(outcome, byKey.set(key, (byKey.get(key) ?? 0) + 1));
+  }
+  const events: AuditEvent[] = [];
+  for (const [outcome, byKey] of counts)
+    for (const [key, count] of byKey) {
+      const { id: cipherId, subjectHash } = key ?? {};
+      const target = operation === 'lease' ? undefined : valuesTarget(count);
+      events.push({ origin, operation, outcome, actor, reason, cipherId, subjectHash, target });
+    }
+  return events;
+}
