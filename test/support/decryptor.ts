@@ -88,3 +88,16 @@ export function readBlock(auditKey, previousMac, block) {
   }
   return entries;
 }
+
+/** A sealed value, under the 32 bytes of its subject key. */
+export function openSealed(subjectKey, sealed, aad = '') {
+  const bytes = Buffer.from(sealed.slice('fk1.'.length), 'base64url');
+  const info = Buffer.concat([bytes.subarray(0, 28), Buffer.from(aad), Buffer.of(1)]);
+  const valueKey = hmac(subjectKey, 'fieldkey/sealed/v1', info);
+  return gcm(valueKey, bytes.subarray(28, 40), bytes.subarray(40), Buffer.from(aad));
+}
+
+export function keyIdIn(sealed) {
+  const hex = Buffer.from(sealed.slice('fk1.'.length), 'base64url').toString('hex', 0, 16);
+  return hex.replace(/(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
+}

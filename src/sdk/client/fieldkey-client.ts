@@ -1,6 +1,19 @@
 import { randomUUID } from 'node:crypto';
+import type { Transform } from 'node:stream';
+import { splitToFit } from './batches';
 import { attributed, attribution, runAttributed, type Started } from './context';
 import { FieldkeyError } from './errors';
+import type { FieldPath } from './field-paths';
+import {
+  type JsonDocument,
+  openFields,
+  type OpenFieldsOptions,
+  sealFields,
+  type SealFieldsOptions,
+} from './fields';
+import { openStream, sealStream } from './files/streams';
+import { Leases } from './local/leases';
+import { LocalSealer } from './local/local-sealer';
 import { Transport } from './transport';
 import type {
   Attribution,
@@ -16,7 +29,9 @@ import type {
   OpenInput,
   OpenOptions,
   OpenResult,
+  OpenStreamInput,
   SealInput,
+  SealTarget,
   ShredInput,
   ShredResult,
   ShredResults,
@@ -27,14 +42,27 @@ import type {
   SubjectKeysPage,
 } from './types';
 
+const SHRED_ROUTE = /^shred\b/;
+
 /** The cipher routes of a fieldkey service. Make one and keep it: it reuses its connections. */
 export class FieldkeyClient {
   readonly deadlineMs?: number;
   readonly #transport: Transport;
+  readonly #leases?: Leases;
+  readonly #local?: LocalSealer;
 
   constructor(options: ClientOptions) {
+    const { local = false, maxLeasedKeys = 10_000 } = options;
+    // The text 'false' from a variable must not switch it on, nor 'true' leave it off.
+    if (typeof local !== 'boolean') throw new TypeError('local must be true or false');
+    if (!Number.isInteger(maxLeasedKeys) || maxLeasedKeys < 0)
+      throw new TypeError('maxLeasedKeys must be a whole number, 0 or more');
     this.#transport = new Transport(options);
     this.deadlineMs = options.deadlineMs;
+    if (local) {
+      this.#leases = new Leases(this.#transport, maxLeasedKeys);
+      this.#local = new LocalSealer(this.#leases);
+    }
   }
 
   encrypt(input: EncryptInput, call?: CallOptions): Promise<Encrypted> {
@@ -57,6 +85,7 @@ export class FieldkeyClient {
 
   /** Seals any number of values under their subjects' keys, and gives one string for each. */
   async seal(inputs: readonly SealInput[], call?: CallOptions): Promise<string[]> {
+    if (this.#local) return this.#local.seal(inputs, call);
     const results: { sealed: string }[] = await this.inBatches(
       'seal',
       inputs,
@@ -68,8 +97,65 @@ export class FieldkeyClient {
 
   /** Any number of sealed values, answered in order; each succeeds or fails on its own. */
   open(inputs: readonly OpenInput[], options?: OpenOptions): Promise<OpenResult[]> {
+    if (this.#local) return this.#local.open(inputs, options);
     const who = attribution(options);
     return this.inBatches('open', inputs, (items) => ({ items, ...who }), options);
+  }
+
+  /** Copies of the documents, with the values at these paths sealed. */
+  sealFields<Document extends object>(
+    documents: readonly Document[],
+    paths: readonly FieldPath[],
+    options: SealFieldsOptions<Document>,
+    call?: CallOptions,
+  ): Promise<JsonDocument[]>;
+  sealFields<Document extends object>(
+    document: Document,
+    paths: readonly FieldPath[],
+    options: SealFieldsOptions<Document>,
+    call?: CallOptions,
+  ): Promise<JsonDocument>;
+  sealFields(
+    given: object,
+    paths: readonly FieldPath[],
+    options: SealFieldsOptions<object>,
+    call?: CallOptions,
+  ): Promise<unknown> {
+    return oneOrMany(given, (documents) => sealFields(this, documents, paths, options, call));
+  }
+
+  /** Copies of the documents, with the values at these paths opened. An erased value is null. */
+  openFields<Opened = JsonDocument>(
+    documents: readonly object[],
+    paths: readonly FieldPath[],
+    options?: OpenFieldsOptions<JsonDocument>,
+    call?: CallOptions,
+  ): Promise<Opened[]>;
+  openFields<Opened = JsonDocument>(
+    document: object,
+    paths: readonly FieldPath[],
+    options?: OpenFieldsOptions<JsonDocument>,
+    call?: CallOptions,
+  ): Promise<Opened>;
+  openFields(
+    given: object,
+    paths: readonly FieldPath[],
+    options: OpenFieldsOptions<JsonDocument> = {},
+    call?: CallOptions,
+  ): Promise<unknown> {
+    return oneOrMany<JsonDocument>(given as JsonDocument, (documents) =>
+      openFields(this, documents, paths, options, call),
+    );
+  }
+
+  /** Encrypts a file of any size in this process. Only its random key is sealed. */
+  sealStream(target: SealTarget, call?: CallOptions): Transform {
+    return sealStream(this, target, call);
+  }
+
+  /** Gives only authentic bytes, but a file is known to be whole only when the stream has ended. */
+  openStream(input: OpenStreamInput = {}, call?: CallOptions): Transform {
+    return openStream(this, input, call);
   }
 
   /** Runs `work`. Every call inside it has this actor and reason, unless it gives its own. */
@@ -146,12 +232,17 @@ export class FieldkeyClient {
   }
 
   close(): void {
+    this.#leases?.drop();
     this.#transport.close();
   }
 
   /** Calls a route that has no method here: a GET without a body, otherwise a POST. */
   request<Result>(path: string, body?: object, call?: CallOptions): Promise<Result> {
-    return this.#transport.call(path.replace(/^\//, ''), body, call);
+    const route = path.replace(/^\//, '');
+    const send = () => this.#transport.call<Result>(route, body, call);
+    return this.#leases && body && SHRED_ROUTE.test(route)
+      ? this.#leases.during(body, send)
+      : send();
   }
 
   private async inBatches<Input, Result>(
@@ -167,22 +258,9 @@ export class FieldkeyClient {
   }
 }
 
-const MAX_ITEMS = 1000;
-/** Half the service's 8 MiB, which leaves room for Base64 on the way back. */
-const MAX_BYTES = 4 * 1024 * 1024;
-
-/** Cuts a list into batches that each fit into one request, keeping the order. */
-function* splitToFit<Item>(items: readonly Item[]): Generator<Item[]> {
-  let batch: Item[] = [];
-  let bytes = 0;
-  for (const item of items) {
-    const size = Buffer.byteLength(JSON.stringify(item ?? null)) + 1;
-    if (batch.length === MAX_ITEMS || (batch.length > 0 && bytes + size > MAX_BYTES)) {
-      yield batch;
-      [batch, bytes] = [[], 0];
-    }
-    batch.push(item);
-    bytes += size;
-  }
-  if (batch.length > 0) yield batch;
+async function oneOrMany<Document>(
+  given: Document | Document[],
+  work: (documents: Document[]) => Promise<unknown[]>,
+): Promise<unknown> {
+  return Array.isArray(given) ? work(given) : (await work([given]))[0];
 }

@@ -3,6 +3,7 @@ import * as https from 'node:https';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { FieldkeyError, type FieldkeyErrorCode, isFieldkeyError } from './errors';
+import { type TokenSource, tokenSource } from './token';
 import type { CallOptions, ClientOptions } from './types';
 
 const FIRST_BACKOFF_MS = 100;
@@ -26,6 +27,7 @@ const unsent = new WeakSet<FieldkeyError>();
 export class Transport {
   // Really private, so that logging a client cannot print its token or key.
   readonly #options: ClientOptions;
+  readonly #token: TokenSource;
   readonly #agent: http.Agent;
   readonly #base: URL;
   /** A call has failed with all its retries, and nothing has been answered since it began. */
@@ -34,13 +36,12 @@ export class Transport {
   #probe?: { startedAt: number; waited: Promise<unknown> };
 
   constructor(options: ClientOptions) {
-    const { url, token, tls, maxConnections = 64 } = options;
+    const { url, tls, maxConnections = 64 } = options;
     if (!URL.canParse(url) || !/^https?:\/\//i.test(url))
       throw new TypeError('url must be an http:// or https:// URL');
-    if (typeof token !== 'string' || !/^[\x21-\x7e]+$/.test(token.trim()))
-      throw new TypeError('token must be a client token');
+    this.#token = tokenSource(options);
     checkDeadline(options.deadlineMs);
-    this.#options = { ...options, token: token.trim() };
+    this.#options = { ...options };
     this.#base = new URL(url.endsWith('/') ? url : `${url}/`);
     const pool = { keepAlive: true, maxSockets: maxConnections, timeout: IDLE_TIMEOUT_MS };
     if (this.#base.protocol === 'https:')
@@ -57,14 +58,18 @@ export class Transport {
     const mayRepeat = call.idempotent ?? isSafeToRepeat(path, body);
     const startedAt = performance.now();
     const timeLeft = () => startedAt + deadlineMs - performance.now();
-    if (this.#isDown && deadlineMs !== Infinity) await this.failUnlessBack(deadlineMs);
     for (let attempt = 0; ; attempt++) {
+      let token = this.#token();
+      if (typeof token !== 'string')
+        token = await awaitToken(token, Math.min(timeLeft(), timeoutMs), call.signal);
+      if (attempt === 0 && this.#isDown && deadlineMs !== Infinity)
+        await this.failUnlessBack(token, deadlineMs);
       const limit =
         timeLeft() < timeoutMs
           ? { ms: timeLeft(), name: `the deadline of ${deadlineMs} ms` }
           : { ms: timeoutMs, name: `${timeoutMs} ms` };
       try {
-        return interpret(await this.exchange(path, json, call, limit)) as Result;
+        return interpret(await this.exchange(path, token, json, call, limit)) as Result;
       } catch (error) {
         if (!isFieldkeyError(error, 'unavailable', 'rate_limited', 'timeout', 'network'))
           throw error;
@@ -88,11 +93,11 @@ export class Transport {
   }
 
   /** Callers share one health check, and none waits long for it. */
-  private async failUnlessBack(deadlineMs: number): Promise<void> {
+  private async failUnlessBack(token: string, deadlineMs: number): Promise<void> {
     const startedAt = performance.now();
     if (!this.#probe || startedAt - this.#probe.startedAt > PROBE_INTERVAL_MS) {
       const limit = { ms: PROBE_TIMEOUT_MS, name: `${PROBE_TIMEOUT_MS} ms` };
-      const ended = this.exchange('health/ready', undefined, {}, limit)
+      const ended = this.exchange('health/ready', token, undefined, {}, limit)
         .catch(() => undefined)
         .then(() => {
           if (this.#probe?.startedAt === startedAt) this.#probe = undefined;
@@ -107,11 +112,11 @@ export class Transport {
 
   private exchange(
     path: string,
+    token: string,
     json: string | undefined,
     call: CallOptions,
     limit: { ms: number; name: string },
   ): Promise<Answer> {
-    const { token } = this.#options;
     const { requestId, signal } = call;
     const { request } = this.#base.protocol === 'https:' ? https : http;
     const outgoing = request(new URL(`./${path}`, this.#base), {
@@ -158,6 +163,24 @@ export function checkDeadline(deadlineMs?: number): number | undefined {
   throw new TypeError('deadlineMs must be a number above 0');
 }
 
+/** The caller's function may hang, and the call's limits hold all the same. */
+function awaitToken(token: Promise<string>, ms: number, signal?: AbortSignal): Promise<string> {
+  let timer: NodeJS.Timeout;
+  let onAbort: () => void;
+  return new Promise<string>((resolve, reject) => {
+    const giveUp = () =>
+      reject(new FieldkeyError('timeout', 'The token function gave no token in time'));
+    timer = setTimeout(giveUp, Math.max(1, ms));
+    onAbort = () => reject(signal?.reason as Error);
+    token.then(resolve, reject);
+    signal?.throwIfAborted();
+    signal?.addEventListener('abort', onAbort);
+  }).finally(() => {
+    clearTimeout(timer);
+    signal?.removeEventListener('abort', onAbort);
+  });
+}
+
 function connectionError({ code = 'UNKNOWN' }: NodeJS.ErrnoException): FieldkeyError {
   if (TLS_FAILURE.test(code)) return new FieldkeyError('tls', `The TLS handshake failed (${code})`);
   const error = new FieldkeyError('network', `The service cannot be reached (${code})`);
@@ -166,8 +189,12 @@ function connectionError({ code = 'UNKNOWN' }: NodeJS.ErrnoException): FieldkeyE
 }
 
 /** At worst, a repeat of these leaves an unused key or a second audit entry. */
-const CIPHER_ROUTE =
-  /^((en|de)crypt(\/batch)?|seal|open|leases|blind-index|shred(\/batch)?|subjects\/(keys|check|reopen)|(audit|holds)\/search|audit\/exposure|whoami)(\?|$)/;
+const REPEATABLE_ROUTES = [
+  ...['encrypt', 'decrypt', 'shred'].flatMap((route) => [route, `${route}/batch`]),
+  ...['seal', 'open', 'leases', 'blind-index', 'whoami'],
+  ...['subjects/keys', 'subjects/check', 'subjects/reopen'],
+  ...['audit/search', 'audit/exposure', 'holds/search'],
+];
 
 /** Whether a request that may already have been carried out can be sent again. */
 function isSafeToRepeat(path: string, body?: object): boolean {
@@ -175,7 +202,7 @@ function isSafeToRepeat(path: string, body?: object): boolean {
   const { strict, subject } = body as { strict?: unknown; subject?: unknown };
   // The repeat would find no key, and report that nothing was destroyed.
   if (strict && subject) return false;
-  return CIPHER_ROUTE.test(path);
+  return REPEATABLE_ROUTES.includes(path.replace(/\?.*/s, ''));
 }
 
 interface Answer {

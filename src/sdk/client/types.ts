@@ -3,7 +3,14 @@ import type { FieldkeyErrorCode } from './errors';
 export interface ClientOptions {
   /** Such as `https://fieldkey.internal:3000`. */
   url: string;
-  token: string;
+  /** A function is called before each request, so it should cache what is costly to get. */
+  token?: string | (() => string | Promise<string>);
+  /** In place of `token`: a file that holds it, and is read again for each request. */
+  tokenFile?: string;
+  /** Seals and opens in this process, with leased keys. The token needs the scope `lease`. */
+  local?: boolean;
+  /** How many leased keys are kept, if the namespace has a lease time. Default 10,000. */
+  maxLeasedKeys?: number;
   /** For one attempt, from connecting to the last byte. Default 20,000. */
   timeoutMs?: number;
   /**
@@ -105,6 +112,17 @@ export interface OpenInput {
 export type OpenOptions = Attribution & CallOptions;
 
 export type OpenResult = DecryptResult;
+
+export interface OpenStreamInput extends Attribution {
+  aad?: string;
+  aadEncoding?: Encoding;
+}
+
+/** What documents and files are sealed with. In local mode, a seal's lease is attributed too. */
+export interface Sealer {
+  seal(inputs: readonly SealInput[], options?: OpenOptions): Promise<string[]>;
+  open(inputs: readonly OpenInput[], options?: OpenOptions): Promise<OpenResult[]>;
+}
 
 export type ShredInput = Attribution & {
   /** Fails with `key_not_found`, destroying nothing, for an unknown id or a subject without keys. */
