@@ -44,11 +44,29 @@ export async function send({ url, headers, file }, connections, seconds) {
 
 /** Values a second, and latency in milliseconds. Any answer but a correct 200 fails the run. */
 export async function measure(load, connections, seconds) {
+  if (load.call) return measureCalls(load, seconds);
   const { rate, p50, p99, refused, lost, samples } = await send(load, connections, seconds);
   assert.deepEqual({ url: load.url, refused, lost }, { url: load.url, refused: 0, lost: 0 });
   assert.ok(samples.length > 0, `${load.url} gave no answer`);
   for (const sample of samples) await load.check(sample);
   return { rate: rate * load.valuesPerRequest, p50, p99 };
+}
+
+/** The same for a function of this process, called one time after the other. */
+async function measureCalls({ call, valuesPerRequest, check }, seconds) {
+  const started = performance.now();
+  const latencies = [];
+  let [now, answer] = [started];
+  while (now - started < seconds * 1000) {
+    const before = now;
+    answer = await call();
+    now = performance.now();
+    latencies.push(now - before);
+  }
+  await check(answer);
+  latencies.sort((a, b) => a - b);
+  const [p50, p99] = [0.5, 0.99].map((share) => latencies[Math.floor(share * latencies.length)]);
+  return { rate: (latencies.length * valuesPerRequest * 1000) / (now - started), p50, p99 };
 }
 
 /** Runs every case once per round, so that a drifting machine affects all alike. Gives medians. */
@@ -85,6 +103,6 @@ export function ratioOf(own, other) {
   return { ratio, text: `${ratio.toFixed(2)}× (${lowest.toFixed(2)}–${highest.toFixed(2)})` };
 }
 
-function median(sorted) {
+export function median(sorted) {
   return (sorted[sorted.length >> 1] + sorted[(sorted.length - 1) >> 1]) / 2;
 }

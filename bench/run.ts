@@ -17,7 +17,11 @@ const SUITES = [
   'backfill',
   'activity',
   'journal',
+  'sealed',
 ];
+
+const list = (flags, description, choices) =>
+  new Option(flags, description).choices(choices).default(choices);
 
 const options = program
   .description('Starts what it needs on loopback, measures, and prints Markdown tables.')
@@ -26,7 +30,7 @@ const options = program
   .option('--seconds <n>', 'length of each', Number, 5)
   .option(
     '--rows <n...>',
-    'rows to import (default: 100000 1000000), to backfill (1000000), or to store for --checkout and postgres (200000)',
+    'rows to import (default: 100000 1000000), to backfill (1000000), or to store for --checkout and postgres (200000); subjects for sealed (20000)',
   )
   .option('--buffer-pool <size>', "the database server's cache", '8G')
   .option('--peer <url>', 'an OpenBao server to compare with; its token goes in BAO_TOKEN')
@@ -36,6 +40,11 @@ const options = program
       suite: ['checkout'],
     }),
   )
+  .option('--vault <program>', 'sealed: the Vault to start and compare with', 'vault')
+  .addOption(
+    list('--part <name...>', 'sealed: what to measure', ['service', 'local', 'page', 'file']),
+  )
+  .addOption(list('--database <name...>', 'sealed: where', ['mariadb', 'postgres']))
   .option('--chart <file>', 'write the comparison as SVG')
   .parse()
   .opts();

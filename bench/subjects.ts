@@ -5,13 +5,14 @@ import { join } from 'node:path';
 import { gcmSeal } from '../src/crypto/aes-gcm';
 import { caller } from '../test/support/http';
 import { asServer, launch, peakMib } from '../test/support/process';
-import { times } from '../test/support/resources';
+import { findProgram } from '../test/support/programs';
+import { eventually, freePort, temporaryFolder, times } from '../test/support/resources';
 import { Store } from '../test/support/store';
 import { workload } from './load';
 
 // Each subject is a running server with its workloads.
 
-const VALUE = '300000000000001234';
+export const VALUE = '300000000000001234';
 export const AAD = 'users/7/idcard';
 const BATCH = 100;
 const REQUEST = { data: VALUE, aad: AAD, subject: 'user-$N' };
@@ -104,10 +105,11 @@ async function pad(store, copies) {
 export async function bytesOf(store, ...tables) {
   if (store.dialect === 'mysql') await store.sql('keys', `ANALYZE TABLE ${tables}`);
   const names = tables.map(() => '?');
-  const sql =
-    store.dialect === 'mysql'
-      ? `SELECT SUM(data_length + index_length) AS bytes FROM information_schema.tables WHERE table_schema = DATABASE() AND table_name IN (${names})`
-      : `SELECT SUM(pgsize) AS bytes FROM dbstat WHERE name IN (SELECT name FROM sqlite_master WHERE tbl_name IN (${names}))`;
+  const sql = {
+    mysql: `SELECT SUM(data_length + index_length) AS bytes FROM information_schema.tables WHERE table_schema = DATABASE() AND table_name IN (${names})`,
+    postgres: `SELECT SUM(pg_total_relation_size(relid)) AS bytes FROM pg_stat_user_tables WHERE relname IN (${names})`,
+    sqlite: `SELECT SUM(pgsize) AS bytes FROM dbstat WHERE name IN (SELECT name FROM sqlite_master WHERE tbl_name IN (${names}))`,
+  }[store.dialect];
   return Number((await store.sql('keys', sql, tables))[0].bytes);
 }
 
@@ -181,9 +183,34 @@ export async function ceiling() {
   };
 }
 
-/** An OpenBao server that the caller started. It gets a transit mount of its own. */
-export async function peer(url, pid) {
-  const token = process.env.BAO_TOKEN ?? assert.fail('Set BAO_TOKEN for --peer');
+/** Starts Vault in dev mode, with a file audit device. */
+export async function vault(program) {
+  const path = program.includes('/') ? program : findProgram(program);
+  assert.ok(path, 'This needs Vault; put it on the PATH, or give --vault');
+  const [folder, token, address] = [
+    temporaryFolder(),
+    randomUUID(),
+    `127.0.0.1:${await freePort()}`,
+  ];
+  const flags = [
+    '-dev',
+    '-dev-no-store-token',
+    `-dev-listen-address=${address}`,
+    '-log-level=error',
+  ];
+  const { child } = launch(path, ['server', ...flags], {
+    env: { HOME: folder, VAULT_DEV_ROOT_TOKEN_ID: token },
+  });
+  const api = caller(`http://${address}/v1`, token);
+  const device = { type: 'file', options: { file_path: join(folder, 'audit.log') } };
+  await eventually(() => api.ok('PUT', '/sys/audit/file', device), 30_000);
+  const { version } = await api.ok('GET', '/sys/health');
+  return { ...(await peer(`http://${address}`, child.pid, token)), name: `Vault ${version}` };
+}
+
+/** A running OpenBao or Vault. It gets a transit mount of its own. */
+export async function peer(url, pid, token = process.env.BAO_TOKEN) {
+  assert.ok(token, 'Set BAO_TOKEN for --peer');
   const mount = `fieldkey-bench-${Date.now()}`;
   const load = (operation, bodies, check, valuesPerRequest) =>
     workload({
