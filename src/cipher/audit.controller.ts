@@ -1,12 +1,10 @@
-import { Body, Controller, Get, HttpCode, Post, Query, Req } from '@nestjs/common';
+import { Body, Controller, HttpCode, Post, Req } from '@nestjs/common';
 import { ApiExtraModels, ApiNoContentResponse, ApiTags } from '@nestjs/swagger';
 import type { FastifyRequest } from 'fastify';
 import { USER_SERVICE } from '../common/access/caller';
 import { Permit } from '../common/access/permission';
 import { originOf } from '../common/access/request-parameters';
-import { ApiPageResponse, type Page } from '../common/http/page';
-import { AuditItem, AuditQuery } from './audit/audit.dto';
-import { AuditService } from './audit/audit.service';
+import { AuditItem } from './audit/audit.dto';
 import { UserEventBatchRequest, UserEventRequest } from './user-event.dto';
 import { UserEvents } from './user-events';
 
@@ -14,20 +12,7 @@ import { UserEvents } from './user-events';
 @ApiExtraModels(AuditItem)
 @Controller('audit')
 export class AuditController {
-  constructor(
-    private readonly audit: AuditService,
-    private readonly userEvents: UserEvents,
-  ) {}
-
-  @Get()
-  @Permit("Search the trail of the caller's namespace, newest first", {
-    scope: 'audit',
-    audit: 'audit.search',
-  })
-  @ApiPageResponse(AuditItem)
-  search(@Req() request: FastifyRequest, @Query() query: AuditQuery): Promise<Page<AuditItem>> {
-    return this.audit.search(originOf(request).namespace, query);
-  }
+  constructor(private readonly userEvents: UserEvents) {}
 
   @Post('events')
   @HttpCode(204)

@@ -44,6 +44,7 @@ export class CipherModule {
         'subject.check',
         'blind-index',
         'audit.search',
+        'audit.exposure',
         'audit.event',
         'budget.draw',
       ],

@@ -1,6 +1,6 @@
 import { Column, Entity, Index, PrimaryColumn } from 'typeorm';
 
-/** What one client did in one minute or hour, as far as one chain has it. */
+/** What one client did in one minute, quarter of an hour or hour, as far as one chain has it. */
 @Entity('activity_counts', { withoutRowid: true })
 @Index('activity_counts_by_chain', ['chainId', 'firstSeq'])
 export class ActivityCount {
@@ -12,6 +12,7 @@ export class ActivityCount {
   @PrimaryColumn('varbinary', { length: 8 }) chainId!: Buffer;
   /** Tells whether a prune has taken any of these entries. */
   @Column('bigint') firstSeq!: number;
+  /** An entry about several values counts as that many. */
   @Column('bigint') entries!: number;
 }
 

@@ -1,6 +1,6 @@
 import { Module } from '@nestjs/common';
 import { TypeOrmModule } from '@nestjs/typeorm';
-import { SECOND } from '../../common/base/time';
+import { MINUTE, SECOND } from '../../common/base/time';
 import { Scheduler } from '../../common/scheduling/scheduler';
 import { AuditModule } from '../audit/audit.module';
 import { KeysModule } from '../keys/keys.module';
@@ -9,7 +9,8 @@ import { ActivityCount, ActivityCursor } from './activity.entities';
 import { Chart } from './chart';
 import { CountStore } from './count-store';
 import { Counter } from './counter';
-import { EntrySearch } from './entry-search';
+import { ClientReads } from './exposure/client-reads';
+import { ExposureReports } from './exposure/exposure-reports';
 import { SubjectRecords } from './subject-records';
 import { TrailScan } from './trail-scan';
 
@@ -20,11 +21,12 @@ import { TrailScan } from './trail-scan';
     KeysModule,
   ],
   controllers: [ActivityController],
-  providers: [Chart, Counter, CountStore, EntrySearch, SubjectRecords, TrailScan],
+  providers: [Chart, ClientReads, Counter, CountStore, ExposureReports, SubjectRecords, TrailScan],
 })
 export class ActivityModule {
-  constructor(counter: Counter, scheduler: Scheduler) {
+  constructor(counter: Counter, exposure: ExposureReports, scheduler: Scheduler) {
     // Does not wait, or a long count would hold up a shutdown.
     scheduler.every(10 * SECOND, 'count the trail', () => counter.catchUp(0));
+    scheduler.every(MINUTE, 'forget exposure reports', () => exposure.forgetUnused());
   }
 }

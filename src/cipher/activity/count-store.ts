@@ -1,14 +1,21 @@
 import { Injectable } from '@nestjs/common';
 import { type EntityManager, LessThan, LessThanOrEqual, MoreThanOrEqual } from 'typeorm';
-import { MINUTE } from '../../common/base/time';
+import { HOUR, MINUTE } from '../../common/base/time';
 import { insertOrAdd, KeysDatabase } from '../../common/database/database';
 import { nextTurn } from '../../common/scheduling/next-turn';
 import type { AuditAnchor } from '../audit/audit.entities';
 import { ActivityCount, ActivityCursor } from './activity.entities';
-import { oldestChartTime, MINUTES_KEPT_MS } from './ranges';
+import type { Kind } from './kinds';
+import { ceil, floor, MINUTES_KEPT_MS, oldestChartTime, type Period, QUARTER } from './ranges';
 
 const ROWS_PER_STATEMENT = 100;
 const CHAINS_PER_PAGE = 1000;
+
+export interface Sum {
+  client: string;
+  kind: Kind;
+  total: number;
+}
 
 type Anchor = Pick<AuditAnchor, 'chainId' | 'seq'>;
 
@@ -63,10 +70,40 @@ export class CountStore {
     });
   }
 
-  async dropOldMinutes(): Promise<void> {
-    const old = { spanMs: MINUTE, startedAt: LessThan(Date.now() - MINUTES_KEPT_MS) };
+  async dropOldSpans(): Promise<void> {
     const { manager } = this.database;
-    if (await manager.existsBy(ActivityCount, old)) await manager.delete(ActivityCount, old);
+    for (const old of [
+      { spanMs: MINUTE, startedAt: LessThan(Date.now() - MINUTES_KEPT_MS) },
+      { spanMs: QUARTER, startedAt: LessThan(oldestChartTime()) },
+    ])
+      if (await manager.existsBy(ActivityCount, old)) await manager.delete(ActivityCount, old);
+  }
+
+  /** The sums of the spans that start within the period. */
+  async sums(namespace: string, spanMs: number, { from, to }: Period): Promise<Sum[]> {
+    const sums = await this.database.slowRead((manager) =>
+      manager.query<Sum[]>(
+        `SELECT client, kind, SUM(entries) AS total FROM activity_counts
+        WHERE span_ms = ? AND namespace = ? AND started_at >= ? AND started_at < ?
+        GROUP BY client, kind`,
+        [spanMs, namespace, from, to],
+      ),
+    );
+    // MySQL gives a sum as text.
+    return sums.map((sum) => ({ ...sum, total: Number(sum.total) }));
+  }
+
+  /** False where an earlier release, which stored no quarters, did some of the counting. */
+  async hasQuarters(namespace: string, { from, to }: Period): Promise<boolean> {
+    const [row] = await this.database.slowRead((manager) =>
+      manager.query<{ missing: number | string | null }[]>(
+        `SELECT SUM(CASE WHEN span_ms = ${HOUR} THEN entries ELSE -entries END) AS missing
+        FROM activity_counts WHERE span_ms IN (${QUARTER}, ${HOUR})
+        AND namespace = ? AND started_at >= ? AND started_at < ?`,
+        [namespace, floor(from, HOUR), ceil(to, HOUR)],
+      ),
+    );
+    return Number(row?.missing ?? 0) === 0;
   }
 
   /** Every command that is run starts a chain, so an old store has very many. */

@@ -72,7 +72,7 @@ export class Counter implements OnModuleDestroy {
     for (const head of heads)
       if (head.lastSeq > countedOf(head.chainId).countedSeq) await this.countChain(head);
     if (this.isStopping) return;
-    await this.store.dropOldMinutes();
+    await this.store.dropOldSpans();
     this.countedUntil = startedAt;
   }
 

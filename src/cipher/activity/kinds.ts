@@ -1,4 +1,5 @@
 import type { AuditEntry } from '../audit/audit.entities';
+import { READING } from '../audit/operation-groups';
 import { isReplacement } from '../erasure/erasure';
 
 export const KINDS = ['reads', 'writes', 'refusals', 'erasures', 'other'] as const;
@@ -12,15 +13,8 @@ export function kindOf(
 ): Kind {
   const { operation, outcome } = entry;
   if (outcome !== 'ok') return 'refusals';
-  if (operation === 'decrypt') return 'reads';
-  if (operation === 'encrypt') return 'writes';
+  if (READING.includes(operation)) return 'reads';
+  if (operation === 'encrypt' || operation === 'seal') return 'writes';
   if (operation === 'expire') return 'erasures';
   return operation === 'shred' && !isReplacement(namespace, entry) ? 'erasures' : 'other';
 }
-
-/** Where the entries of a kind can be found, for the kinds that have such a place. */
-export const OPERATIONS_OF: Partial<Record<Kind, string>> = {
-  reads: 'decrypt',
-  writes: 'encrypt',
-  erasures: 'shred,expire',
-};

@@ -2,16 +2,28 @@ import { Injectable } from '@nestjs/common';
 import { formatTime } from '../../common/base/time';
 import { KeysDatabase } from '../../common/database/database';
 import { nextTurn } from '../../common/scheduling/next-turn';
-import type { AuditItem } from '../audit/audit.dto';
+import { valueCountOf } from '../audit/audit-event';
+import { toAuditItem } from '../audit/audit-line';
+import type { AuditEntry } from '../audit/audit.entities';
+import { AuditService } from '../audit/audit.service';
+import { ERASING, READING } from '../audit/operation-groups';
 import { isReplacement, windowEndIn } from '../erasure/erasure';
 import { ErasureState, THE_ROW } from '../erasure/erasure.entities';
 import { Keyring } from '../keyring/keyring';
 import { KeyRepository } from '../keys/key-repository';
-import type { SubjectErasure, SubjectReads, SubjectRecord } from './activity.dto';
-import { EntrySearch } from './entry-search';
+import type {
+  SubjectErasure,
+  SubjectReads,
+  SubjectRecord,
+  SubjectRecordRequest,
+} from './activity.dto';
+import { historyOf } from './subject-history';
 
-const READS = 'decrypt,user.read,user.lookup';
-const ERASURES = 'shred,erasure.destroy,expire';
+const READS = [...READING, 'user.read', 'user.lookup'].join();
+const HISTORY = [
+  ...ERASING,
+  ...['erasure.undo', 'hold', 'hold.release', 'subject.close', 'subject.reopen'],
+].join();
 const READS_PER_TURN = 500;
 
 /** All that the store and the trail know of one subject. */
@@ -21,22 +33,43 @@ export class SubjectRecords {
     private readonly database: KeysDatabase,
     private readonly keyring: Keyring,
     private readonly keys: KeyRepository,
-    private readonly search: EntrySearch,
+    private readonly audit: AuditService,
   ) {}
 
-  async of(namespace: string, subject: string): Promise<SubjectRecord> {
+  async of(namespace: string, { subject, details }: SubjectRecordRequest): Promise<SubjectRecord> {
     const now = Date.now();
+    const subjectHash = this.keyring.hashSubject(namespace, subject);
     // Keys are counted before the trail is read. One that is destroyed in between is then counted
     // twice; in the other order it would be missed.
-    const keys = await this.remainingKeys(this.keyring.hashSubject(namespace, subject), now);
-    const erasures = await this.search.many(namespace, { subject, operation: ERASURES });
-    const reads = await this.search.many(namespace, { subject, operation: READS });
-    return {
+    const keys = await this.remainingKeys(subjectHash, now);
+    // At time 0 nothing has expired, so only shredded keys wait.
+    const shredded = details ? await this.remainingKeys(subjectHash, 0) : undefined;
+    const events = await this.audit.collect(namespace, { subject, operation: HISTORY });
+    const reads = await this.audit.collect(namespace, { subject, operation: READS });
+    const history = events.entries.filter((entry) => !isReplacement(namespace, entry));
+    const erasures = history.filter(
+      ({ operation, outcome }) => outcome === 'ok' && ERASING.includes(operation),
+    );
+    const { finalBefore } = await this.database.manager.findOneByOrFail(ErasureState, THE_ROW);
+    const record = {
       asOf: formatTime(now),
-      trailStartsAt: await this.trailStart(namespace),
-      isComplete: !erasures.nextCursor && !reads.nextCursor,
-      erasure: { ...keys, ...(await this.destroyedKeys(namespace, erasures.items)) },
-      reads: await groupReads(reads.items),
+      trailStartsAt: await this.audit.trailStart(namespace),
+      isComplete: !events.next && !reads.next,
+      erasure: { ...keys, ...destroyedKeys(erasures, finalBefore) },
+      reads: await groupReads(reads.entries),
+    };
+    if (!shredded) return record;
+    const asked = erasures.filter(({ operation }) => operation !== 'expire');
+    const notYetSwept = Math.max(keys.waitingKeys - shredded.waitingKeys, 0);
+    return {
+      ...record,
+      details: {
+        requested: { ...shredded, liveKeys: keys.liveKeys, ...destroyedKeys(asked, finalBefore) },
+        expiredKeys: erasures.length - asked.length + notYetSwept,
+        holds: [],
+        isClosed: false,
+        history: historyOf(history),
+      },
     };
   }
 
@@ -51,46 +84,31 @@ export class SubjectRecords {
       waitingUntil: waiting?.dueAt ? formatTime(waiting.dueAt) : null,
     } satisfies Partial<SubjectErasure>;
   }
-
-  /** A destroyed key's row names no subject, so only the trail can tell. */
-  private async destroyedKeys(namespace: string, entries: AuditItem[]) {
-    const erasures = entries.filter(
-      (entry) => entry.outcome === 'ok' && !isReplacement(namespace, entry),
-    );
-    // A shred with an undo window destroys nothing yet.
-    const destructions = erasures.filter(({ target }) => windowEndIn(target) === null);
-    // Whether an erasure is final depends on when it was last asked for, if the trail still has that.
-    const askedAt = new Map(
-      destructions.toReversed().map(({ cipherId, time }) => [cipherId, time]),
-    );
-    for (const { cipherId, operation, time } of erasures.toReversed())
-      if (operation !== 'erasure.destroy' && askedAt.has(cipherId)) askedAt.set(cipherId, time);
-    const { finalBefore } = await this.database.manager.findOneByOrFail(ErasureState, THE_ROW);
-    const times = [...askedAt.values()].map(Date.parse);
-    return {
-      destroyedKeys: askedAt.size,
-      destroyedAt: destructions[0]?.time ?? null,
-      isFinal: times.length > 0 && times.every((time) => time < (finalBefore ?? 0)),
-    } satisfies Partial<SubjectErasure>;
-  }
-
-  private async trailStart(namespace: string): Promise<string | null> {
-    const [row] = await this.database.query<{ time: number | null }[]>(
-      `SELECT MIN(time) AS time FROM (
-        SELECT MIN(occurred_at) AS time FROM audit_entries WHERE namespace = ?
-        UNION ALL SELECT MIN(occurred_at) FROM audit_blocks WHERE namespace = ?
-      ) starts`,
-      [namespace, namespace],
-    );
-    return row?.time ? formatTime(row.time) : null;
-  }
 }
 
-async function groupReads(newestFirst: AuditItem[]): Promise<SubjectReads[]> {
+/** A destroyed key's row names no subject, so only the trail can tell. */
+function destroyedKeys(erasures: AuditEntry[], finalBefore: number | null) {
+  const keyOf = ({ cipherId }: AuditEntry) => cipherId?.toString('latin1');
+  // A shred with an undo window destroys nothing yet.
+  const destructions = erasures.filter(({ target }) => windowEndIn(target) === null);
+  // Whether an erasure is final depends on when it was last asked for, if the trail still has that.
+  const askedAt = new Map(destructions.toReversed().map((one) => [keyOf(one), one.occurredAt]));
+  for (const entry of erasures.toReversed())
+    if (entry.operation !== 'erasure.destroy' && askedAt.has(keyOf(entry)))
+      askedAt.set(keyOf(entry), entry.occurredAt);
+  const times = [...askedAt.values()];
+  return {
+    destroyedKeys: askedAt.size,
+    destroyedAt: destructions[0] ? formatTime(destructions[0].occurredAt) : null,
+    isFinal: times.length > 0 && times.every((time) => time < (finalBefore ?? 0)),
+  } satisfies Partial<SubjectErasure>;
+}
+
+async function groupReads(newestFirst: AuditEntry[]): Promise<SubjectReads[]> {
   const groups = new Map<string, { reads: SubjectReads; keys: Set<string> }>();
   for (const [at, entry] of newestFirst.entries()) {
     if (at % READS_PER_TURN === 0) await nextTurn();
-    const { client, actor, reason, operation, outcome, cipherId, time } = entry;
+    const { client, actor, reason, operation, outcome, cipherId, time } = toAuditItem(entry);
     const details = { client, actor, reason, operation, outcome };
     const name = JSON.stringify(details);
     const group = groups.get(name) ?? {
@@ -100,7 +118,8 @@ async function groupReads(newestFirst: AuditItem[]): Promise<SubjectReads[]> {
     groups.set(name, group);
     const { reads, keys } = group;
     if (cipherId) keys.add(cipherId);
-    Object.assign(reads, { count: reads.count + 1, keys: keys.size, firstAt: time });
+    const count = reads.count + valueCountOf(entry);
+    Object.assign(reads, { count, keys: keys.size, firstAt: time });
   }
   return [...groups.values()].map(({ reads }) => reads);
 }

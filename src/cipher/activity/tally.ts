@@ -1,8 +1,9 @@
 import { HOUR, MINUTE } from '../../common/base/time';
+import { valueCountOf } from '../audit/audit-event';
 import type { AuditEntry } from '../audit/audit.entities';
 import type { ActivityCount } from './activity.entities';
 import { kindOf } from './kinds';
-import { MINUTES_KEPT_MS } from './ranges';
+import { floor, MINUTES_KEPT_MS, QUARTER } from './ranges';
 
 type Position = Pick<AuditEntry, 'seq' | 'occurredAt' | 'namespace'>;
 type Details = Pick<AuditEntry, 'client' | 'operation' | 'outcome' | 'reason' | 'target'>;
@@ -18,11 +19,12 @@ export class Tally {
     return this.minutes.size;
   }
 
-  /** Call in the order of the chain. */
-  add({ seq, occurredAt, namespace }: Position, details: Details, entries: number): void {
+  /** Call in the order of the chain. An entry counts once for each of its values. */
+  add({ seq, occurredAt, namespace }: Position, details: Details, alike: number): void {
     // No client can see an entry that concerns the whole store.
     if (namespace === null) return;
     const { client } = details;
+    const entries = alike * valueCountOf(details);
     const [startedAt, kind] = [floor(occurredAt, MINUTE), kindOf(namespace, details)];
     const { last } = this;
     const isSameMinute = last?.startedAt === startedAt && last.namespace === namespace;
@@ -34,12 +36,15 @@ export class Tally {
   }
 
   counts(): ActivityCount[] {
-    const hours = new Map<string, ActivityCount>();
-    for (const minute of this.minutes.values())
-      merge(hours, { ...minute, spanMs: HOUR, startedAt: floor(minute.startedAt, HOUR) });
+    const longer = [QUARTER, HOUR].flatMap((spanMs) => {
+      const counts = new Map<string, ActivityCount>();
+      for (const minute of this.minutes.values())
+        merge(counts, { ...minute, spanMs, startedAt: floor(minute.startedAt, spanMs) });
+      return [...counts.values()];
+    });
     const since = Date.now() - MINUTES_KEPT_MS;
     const minutes = [...this.minutes.values()].filter(({ startedAt }) => startedAt >= since);
-    return [...minutes, ...hours.values()];
+    return [...minutes, ...longer];
   }
 }
 
@@ -49,8 +54,4 @@ function merge(counts: Map<string, ActivityCount>, count: ActivityCount): Activi
   if (known) known.entries += count.entries;
   else counts.set(key, count);
   return known ?? count;
-}
-
-function floor(time: number, spanMs: number): number {
-  return time - (time % spanMs);
 }

@@ -8,11 +8,34 @@ import { PageQuery } from '../../common/http/page';
 export const SubjectField = (description: string) =>
   Text(description, { optional: true, nonEmpty: true, maxCharacters: LIMITS.subjectCharacters });
 
-const TimeField = (description: string) =>
+export const TimeField = (description: string) =>
   Text(
     description,
     { optional: true },
     Rule(`must be ${TIME_FORMAT}`, (text: string) => parseTime(text) !== undefined),
+  );
+
+export const ActorField = () =>
+  Text('Entries made on behalf of this actor', {
+    optional: true,
+    nonEmpty: true,
+    maxCharacters: LIMITS.actorCharacters,
+  });
+
+export const OperationsField = () =>
+  Text(
+    'Operations, separated by commas',
+    { optional: true, maxCharacters: 500 },
+    Rule(`must list some of ${OPERATIONS.join(', ')}`, (names: string) =>
+      names.split(',').every((name) => (OPERATIONS as readonly string[]).includes(name)),
+    ),
+  );
+
+export const ClientField = (description: string, options?: { optional: true }) =>
+  Text(
+    description,
+    options,
+    Rule('must be the name of a client', (name: string) => /^[\w.()-]{1,64}$/.test(name)),
   );
 
 export class Attributed {
@@ -33,20 +56,13 @@ export class AuditQuery extends PageQuery {
   @SubjectField('Entries about this subject')
   subject?: string;
 
-  @Text(
-    'Entries made by this client',
-    { optional: true },
-    Rule('must be the name of a client', (name: string) => /^[\w.()-]{1,64}$/.test(name)),
-  )
+  @ClientField('Entries made by this client', { optional: true })
   client?: string;
 
-  @Text(
-    'Operations, separated by commas',
-    { optional: true, maxCharacters: 500 },
-    Rule(`must list some of ${OPERATIONS.join(', ')}`, (names: string) =>
-      names.split(',').every((name) => (OPERATIONS as readonly string[]).includes(name)),
-    ),
-  )
+  @ActorField()
+  actor?: string;
+
+  @OperationsField()
   operation?: string;
 
   @TimeField('Entries at or after this ISO 8601 time')

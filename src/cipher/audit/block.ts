@@ -114,9 +114,35 @@ export function countWordings(
   });
 }
 
+export type Use = Pick<AuditEntry, 'client' | 'actor' | 'operation' | 'target' | 'outcome'>;
+
+/**
+ * Calls `visit` for each entry whose wording `pick` turns into something, with the place of its
+ * subject's hash in `block.entries`, if it has one. Makes no object for an entry.
+ */
+export function visitSubjects<Picked>(
+  { texts, entries: bytes }: Pick<AuditBlock, 'texts' | 'entries'>,
+  pick: (use: Use) => Picked | undefined,
+  visit: (picked: Picked, subjectAt: number | undefined) => void,
+): void {
+  const picked = parseWordings(texts).map((wording) => {
+    if (!Array.isArray(wording)) return undefined;
+    const [client, actor, , operation, target, outcome] = wording;
+    return pick({ client, actor, operation, target, outcome });
+  });
+  for (let at = 0; at + HEAD_BYTES <= bytes.length;) {
+    const [own, flags] = [picked[bytes[at] as number], bytes[at + 1] as number];
+    at += HEAD_BYTES + (flags & HAS_CIPHER_ID ? ID_BYTES : 0);
+    const subjectAt = flags & HAS_SUBJECT ? at : undefined;
+    if (subjectAt !== undefined) at += ID_BYTES;
+    if (own !== undefined && at <= bytes.length) visit(own, subjectAt);
+  }
+}
+
 function parseWordings(texts: string): (Wording | undefined)[] {
   try {
-    return (JSON.parse(texts) as Wording[] | null) ?? [];
+    const wordings: unknown = JSON.parse(texts);
+    return Array.isArray(wordings) ? (wordings as Wording[]) : [];
   } catch {
     return [];
   }

@@ -4,6 +4,9 @@ import { KeysDatabase } from '../../common/database/database';
 import { AuditEntry } from './audit.entities';
 import { type Found, newestBefore, SCAN_WINDOW, type Search, startOf } from './search';
 
+/** Rows to fetch for a condition that the database cannot apply. */
+const ROWS_TO_TRY = 1000;
+
 /** Searches the entries that format 1 stored. */
 @Injectable()
 export class RowSearch {
@@ -19,20 +22,24 @@ export class RowSearch {
   }
 
   private async findIn(rows: Repository<AuditEntry>, search: Search): Promise<Found> {
-    const { namespace, cipherId, subjectHash, client, operations, limit } = search;
+    const { namespace, cipherIds, subjectHash, client, operations, accepts, limit } = search;
     // COALESCE keeps the planner off the namespace index when a narrower one applies.
-    const column = (cipherId ?? subjectHash) ? "COALESCE(entry.namespace, '')" : 'entry.namespace';
+    const column = (cipherIds ?? subjectHash) ? "COALESCE(entry.namespace, '')" : 'entry.namespace';
     const candidates = newestBefore(rows, search).andWhere(`${column} = :namespace`, {
       namespace,
     });
-    if (cipherId) candidates.andWhere({ cipherId });
+    if (cipherIds) candidates.andWhere({ cipherId: In(cipherIds) });
     if (subjectHash) candidates.andWhere({ subjectHash });
     const edge = (client ?? operations) && (await windowEdge(candidates.clone()));
     if (edge) candidates.andWhere('entry.occurredAt >= :edge', { edge });
     if (client) candidates.andWhere({ client });
     if (operations) candidates.andWhere({ operation: In(operations) });
-    const entries = await candidates.limit(limit + 1).getMany();
-    return { entries, stoppedAt: edge ? startOf(edge) : undefined };
+    const take = Math.max(limit, accepts ? ROWS_TO_TRY : 0) + 1;
+    const tried = await candidates.limit(take).getMany();
+    return {
+      entries: accepts ? tried.filter(accepts) : tried,
+      stoppedAt: tried[take - 1] ?? (edge ? startOf(edge) : undefined),
+    };
   }
 }
 

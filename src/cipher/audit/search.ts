@@ -4,12 +4,17 @@ import type { AuditEntry } from './audit.entities';
 /** An entry's place in the order of a search. */
 export type Position = Pick<AuditEntry, 'occurredAt' | 'chainId' | 'seq'>;
 
+export type Condition = (entry: AuditEntry) => boolean;
+
 export interface Search {
   namespace: string;
-  cipherId?: Buffer;
+  /** Entries about any of these keys. */
+  cipherIds?: Buffer[];
   subjectHash?: Buffer;
   client?: string;
   operations?: string[];
+  /** Any further condition. No index helps with it. */
+  accepts?: Condition;
   from?: number;
   /** Only entries older than this. */
   before?: Position;

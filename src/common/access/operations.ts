@@ -47,6 +47,7 @@ export const OPERATIONS = [
   'audit.replay',
   'audit.probe',
   'audit.search',
+  'audit.exposure',
   'audit.event',
   'budget.draw',
   'backup',

@@ -47,6 +47,7 @@ export const CHINESE_TRAIL: typeof ENGLISH_TRAIL = {
     'audit.replay': '重放删除',
     'audit.probe': '审计日志恢复写入',
     'audit.search': '检索审计日志',
+    'audit.exposure': '影响范围报告',
     'audit.event': '用户服务上报',
     'budget.draw': '使用读取额度',
     backup: '备份',

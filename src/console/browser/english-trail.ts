@@ -46,6 +46,7 @@ export const ENGLISH_TRAIL = {
     'audit.replay': 'Erasures replayed',
     'audit.probe': 'Trail writable again',
     'audit.search': 'Trail search',
+    'audit.exposure': 'Exposure report',
     'audit.event': 'Report by the user service',
     'budget.draw': 'Draw on a read budget',
     backup: 'Backup',

@@ -4,6 +4,7 @@ import { Store } from '../../support/store';
 import { exportedLines, finishChain, storeAsFormat1 } from '../../support/trail';
 
 const SUBJECTS = ['ann', 'bob', 'cy'];
+const ACTORS = ['eve', 'eve ', 'Eve'];
 const FIELDS = [
   'time',
   'client',
@@ -16,7 +17,7 @@ const FIELDS = [
   'requestId',
 ];
 
-let store, api, trail;
+let store, api, auditor, trail;
 const values = [];
 
 // Two instances at once and two namespaces. One instance's chain is then stored as format 1.
@@ -43,6 +44,7 @@ beforeAll(async () => {
         cipherId,
         cipherText,
         reason: `"${round}"\n`,
+        actor: ACTORS[round % 3],
       }));
       await caller.decryptAll(read);
     }
@@ -52,6 +54,8 @@ beforeAll(async () => {
   await api.ok('POST', '/shred', { subject: 'cy' });
   await storeAsFormat1(store, await finishChain(servers[1]));
   const place = ({ time, chain, seq }) => `${time} ${chain} ${String(seq).padStart(9, '0')}`;
+  // Its searches by subject are recorded, so its own entries are left out of the comparison.
+  auditor = servers[0].as(await store.client('auditor', 'audit', '--namespace app'));
   trail = (await exportedLines(store))
     .filter(({ namespace }) => namespace === 'app')
     .sort((a, b) => (place(a) < place(b) ? 1 : -1));
@@ -60,8 +64,8 @@ beforeAll(async () => {
 async function allPages(query) {
   const items = [];
   for (let cursor = ''; cursor !== null;) {
-    const page = await api.ok('GET', `/audit?${new URLSearchParams({ ...query, cursor })}`);
-    items.push(...page.items);
+    const page = await auditor.ok('GET', `/audit?${new URLSearchParams({ ...query, cursor })}`);
+    items.push(...page.items.filter(({ client }) => client !== 'auditor'));
     cursor = page.nextCursor;
     if (cursor !== null) expect(page.items).toHaveLength(query.limit);
   }
@@ -82,6 +86,7 @@ test('any search gives what the export has, in order, across both formats', asyn
       ),
       subject: fc.constantFrom(...SUBJECTS),
       client: fc.constantFrom('app', 'second'),
+      actor: fc.constantFrom(...ACTORS),
       operation: fc.constantFrom('decrypt', 'encrypt,shred'),
       from: anyTime,
       to: anyTime,
@@ -101,6 +106,7 @@ test('any search gives what the export has, in order, across both formats', asyn
         cipherId,
         subject,
         client,
+        actor,
         operation,
         from = '',
         to = '9',
@@ -108,7 +114,7 @@ test('any search gives what the export has, in order, across both formats', asyn
       const subjectHash = subject && hashOf(subject);
       const expected = trail.filter(
         (line) =>
-          Object.entries({ cipherId, subjectHash, client }).every(
+          Object.entries({ cipherId, subjectHash, client, actor }).every(
             ([name, value]) => !value || line[name] === value,
           ) &&
           (operation?.split(',').includes(line.operation) ?? true) &&
