@@ -12,7 +12,7 @@ const LAYERS = [
   below('users/', '*.ts transfer identity login trail gateway'),
   below(
     'cipher/',
-    'transit sealed *.ts activity maintenance erasure budgets bulk clients keys commit audit keyring',
+    'transit sealed *.ts apply issuers activity maintenance erasure budgets bulk clients keys commit audit keyring',
   ),
   below('common/', 'access http config database scheduling observability files base'),
   below('sdk/', 'nest typeorm client'),

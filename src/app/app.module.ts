@@ -1,6 +1,7 @@
 import { type DynamicModule, Module, type Provider } from '@nestjs/common';
 import { CipherModule } from '../cipher/cipher.module';
 import { SealedModule } from '../cipher/sealed/sealed.module';
+import { VaultLoginModule } from '../cipher/transit/login.controller';
 import { TransitModule } from '../cipher/transit/transit.module';
 import { Guard } from '../common/access/guard';
 import { Settings } from '../common/config/settings';
@@ -36,7 +37,7 @@ export class AppModule {
     const { keys, users } = stores.locations;
     const gateway = keys ? LocalGatewayModule : RemoteGatewayModule;
     const cipherService = keys
-      ? [CipherModule, SealedModule, TransitModule, BackupModule, AuditPageModule]
+      ? [CipherModule, SealedModule, TransitModule, VaultLoginModule, BackupModule, AuditPageModule]
       : [];
     const catchUp = UserCatchUpModule.of(keys ? 'local' : 'remote');
     const userService = users ? [gateway, UserModule, catchUp, ConsoleModule] : [];

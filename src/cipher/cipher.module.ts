@@ -3,6 +3,7 @@ import { Guard } from '../common/access/guard';
 import type { Operation } from '../common/access/operations';
 import { originOf } from '../common/access/request-parameters';
 import { ActivityModule } from './activity/activity.module';
+import { ApplyModule } from './apply/apply.module';
 import { AuditController } from './audit.controller';
 import { AuditModule } from './audit/audit.module';
 import { BudgetsModule } from './budgets/budgets.module';
@@ -11,6 +12,7 @@ import { CipherService } from './cipher.service';
 import { ClientsModule } from './clients/clients.module';
 import { SharedCommit } from './commit/shared-commit';
 import { ErasureModule } from './erasure/erasure.module';
+import { IssuersModule } from './issuers/issuers.module';
 import { KeysModule } from './keys/keys.module';
 import { MaintenanceModule } from './maintenance/maintenance.module';
 import { SubjectCheckController } from './subject-check.controller';
@@ -19,10 +21,12 @@ import { UserEvents } from './user-events';
 @Module({
   imports: [
     ActivityModule,
+    ApplyModule,
     AuditModule,
     BudgetsModule,
     ClientsModule,
     ErasureModule,
+    IssuersModule,
     KeysModule,
     MaintenanceModule,
   ],

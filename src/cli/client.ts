@@ -1,22 +1,30 @@
 import type { Command } from 'commander';
-import { ClientAdmin, type ClientLimits, type NewClient } from '../cipher/clients/client-admin';
+import {
+  ClientAdmin,
+  type ClientLimits,
+  MAX_GRACE_SECONDS,
+  MAX_RATE_LIMIT,
+  type NewClient,
+} from '../cipher/clients/client-admin';
 import type { ClientRow } from '../cipher/clients/client.entity';
 import { SCOPES } from '../common/access/caller';
+import { newToken } from '../common/access/token';
 import { LIMITS } from '../common/base/limits';
 import { OperatorError } from '../common/base/errors';
-import { DAY, formatTime, HOUR, SECOND } from '../common/base/time';
+import { formatTime, HOUR, SECOND } from '../common/base/time';
 import { wholeNumber } from './arguments';
 import { cipherSide } from './locations';
 import { jsonOption, note, report, type ReportOptions, table } from './output';
 import { run } from './run';
 
 const SHOWN_ONCE = 'The token is shown only this once.';
-const MAX_RATE_LIMIT = 1_000_000;
+const SOME_SCOPES = `some of ${SCOPES.join(',')}`;
 const RATE_LIMIT = 'requests a second on each instance';
 const READS_PER_HOUR = 'decrypted values, blind indexes, reveals and lookups, on all instances';
 const CATEGORIES = 'let it reach only sealed values of these categories';
 
 type LimitOptions = Partial<Record<keyof ClientLimits, number | string>>;
+type SetOptions = ReportOptions & LimitOptions & { scopes?: string[] };
 
 export function addClientCommands(program: Command): void {
   const client = program.command('client').description('manage API clients');
@@ -24,9 +32,7 @@ export function addClientCommands(program: Command): void {
   client
     .command('create <name>')
     .description('make a client and print its token')
-    .requiredOption('--scopes <list>', `some of ${SCOPES.join(',')}`, (list) =>
-      list.split(/\s*,\s*/),
-    )
+    .requiredOption('--scopes <list>', SOME_SCOPES, asList)
     .option('--namespace <namespace>', "whose keys it may use (default: the client's name)")
     .option('--certificate-name <name>', 'accept the token only with this client certificate')
     .option('--rate-limit <n>', RATE_LIMIT, wholeNumber(1, MAX_RATE_LIMIT))
@@ -53,25 +59,37 @@ export function addClientCommands(program: Command): void {
 
   client
     .command('set <name>')
-    .description("change a client's limits, within 5 seconds; `off` lifts one")
+    .description("change a client's scopes or limits, within 5 seconds; `off` lifts a limit")
+    .option('--scopes <list>', `${SOME_SCOPES}, in place of those it has`, asList)
     .option('--rate-limit <n>', RATE_LIMIT, limit(MAX_RATE_LIMIT))
     .option('--reads-per-hour <n>', READS_PER_HOUR, limit(LIMITS.readsPerHour))
     .option('--categories <list>', CATEGORIES, withoutSpaces)
     .addOption(jsonOption())
-    .action((name: string, { json, ...given }: ReportOptions & LimitOptions) => {
+    .action((name: string, { json, scopes, ...given }: SetOptions) => {
       const limits = Object.entries(given).map(
         ([key, n]) => [key, n === 'off' ? null : n] as const,
       );
-      if (limits.length === 0)
+      if (limits.length === 0 && !scopes)
         throw new OperatorError(
-          'nothing to set; give --reads-per-hour or --rate-limit, or --categories',
+          'nothing to set; give --reads-per-hour or --rate-limit, or --categories or --scopes',
         );
       return run({ operation: 'client.set', locations: cipherSide() }, async ({ app, origin }) => {
-        reportLimits(
-          { json },
-          await app.get(ClientAdmin).setLimits(origin, name, Object.fromEntries(limits)),
-        );
+        const row = await app
+          .get(ClientAdmin)
+          .set(origin, name, Object.fromEntries(limits), scopes);
+        if (!scopes) return reportLimits({ json }, row);
+        const shown = { ...limitsOf(row), scopes: row.scopes.split(',') };
+        report({ json }, shown, `The client ${name} now has the scopes ${row.scopes}.`);
       });
+    });
+
+  client
+    .command('token')
+    .description("print a random token for apply's tokenFile; it needs no store")
+    .addOption(jsonOption())
+    .action((options: ReportOptions) => {
+      const token = newToken();
+      report(options, { token }, token);
     });
 
   client
@@ -103,12 +121,7 @@ export function addClientCommands(program: Command): void {
   client
     .command('rotate <name>')
     .description('print a new token; the old one works through the grace time')
-    .option(
-      '--grace <seconds>',
-      'the grace time',
-      wholeNumber(0, (30 * DAY) / SECOND),
-      HOUR / SECOND,
-    )
+    .option('--grace <seconds>', 'the grace time', wholeNumber(0, MAX_GRACE_SECONDS), HOUR / SECOND)
     .addOption(jsonOption())
     .action((name: string, options: ReportOptions & { grace: number }) =>
       run({ operation: 'client.rotate', locations: cipherSide() }, async ({ app, origin }) => {
@@ -132,6 +145,10 @@ export function addClientCommands(program: Command): void {
     );
 }
 
+function asList(list: string): string[] {
+  return list.split(/\s*,\s*/);
+}
+
 function withoutSpaces(list: string): string {
   return list.trim().replace(/\s*,\s*/g, ',');
 }
@@ -140,10 +157,12 @@ function limit(max: number): (text: string) => number | 'off' {
   return (text) => (text === 'off' ? text : wholeNumber(1, max)(text));
 }
 
+function limitsOf({ name: client, rateLimit, readsPerHour, categories }: ClientRow) {
+  return { client, rateLimit, readsPerHour, categories: categories?.split(',') };
+}
+
 function reportLimits(options: ReportOptions, shown: ClientRow | ClientRow[]): void {
-  const limits = [shown].flat().map(({ name: client, rateLimit, readsPerHour, categories }) => {
-    return { client, rateLimit, readsPerHour, categories: categories?.split(',') };
-  });
+  const limits = [shown].flat().map(limitsOf);
   const columns = ['CLIENT', 'REQUESTS A SECOND', 'READS AN HOUR'];
   if (limits.some(({ categories }) => categories)) columns.push('CATEGORIES');
   const rows = limits.map((row) =>

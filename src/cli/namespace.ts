@@ -1,8 +1,13 @@
 import { type Command, InvalidArgumentError } from 'commander';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { MAX_LEASE_SECONDS, NAMESPACE_REFRESH_MS, Namespaces } from '../cipher/erasure/namespaces';
+import {
+  LEASE_TIME,
+  NAMESPACE_REFRESH_MS,
+  Namespaces,
+  UNDO_WINDOW,
+} from '../cipher/erasure/namespaces';
 import { OperatorError } from '../common/base/errors';
-import { DAY, HOUR, MINUTE, SECOND } from '../common/base/time';
+import { type DurationLimit, formatDuration, parseDuration } from '../common/base/time';
 import { cipherSide } from './locations';
 import { jsonOption, note, report, type ReportOptions, table } from './output';
 import { run } from './run';
@@ -12,9 +17,6 @@ interface SetOptions extends ReportOptions {
   requireSubject?: boolean;
   leaseTime?: number;
 }
-
-const UNITS = { d: DAY, h: HOUR, m: MINUTE, s: SECOND };
-const MAX_WINDOW_DAYS = 90;
 
 export function addNamespaceCommands(program: Command): void {
   const namespace = program
@@ -27,12 +29,12 @@ export function addNamespaceCommands(program: Command): void {
     .option(
       '--undo-window <time>',
       'how long a shred can be undone, as in 7d, 12h or 0',
-      duration(MAX_WINDOW_DAYS * DAY, `${MAX_WINDOW_DAYS} days`, '7d, 12h, 30m or 45s'),
+      duration(UNDO_WINDOW),
     )
     .option(
       '--lease-time <time>',
       'how long a client may keep a leased key, as in 30s, 5m or 0',
-      duration(MAX_LEASE_SECONDS * SECOND, `${MAX_LEASE_SECONDS / 60} minutes`, '30s or 5m'),
+      duration(LEASE_TIME),
     )
     .option('--require-subject', 'refuse to encrypt a value without a subject')
     .option('--no-require-subject', 'allow that again')
@@ -55,12 +57,12 @@ export function addNamespaceCommands(program: Command): void {
           if (requireSubject !== undefined) await sleep(1.5 * NAMESPACE_REFRESH_MS);
           const subject = result.requireSubject ? 'required' : 'optional';
           const lease = result.leaseSeconds
-            ? `, lease time ${formatWindow(result.leaseSeconds)}`
+            ? `, lease time ${formatDuration(result.leaseSeconds)}`
             : '';
           report(
             options,
             result,
-            `${name}: undo window ${formatWindow(result.undoWindowSeconds)}, subject ${subject}${lease}.`,
+            `${name}: undo window ${formatDuration(result.undoWindowSeconds)}, subject ${subject}${lease}.`,
           );
         },
       );
@@ -79,10 +81,10 @@ export function addNamespaceCommands(program: Command): void {
           : [];
         const rows = namespaces.map((row) => [
           row.name,
-          formatWindow(row.undoWindowSeconds),
+          formatDuration(row.undoWindowSeconds),
           row.requireSubject ? 'required' : 'optional',
           row.clients.join(',') || '-',
-          ...leaseColumn.map(() => formatWindow(row.leaseSeconds ?? 0)),
+          ...leaseColumn.map(() => formatDuration(row.leaseSeconds ?? 0)),
         ]);
         report(
           options,
@@ -93,20 +95,10 @@ export function addNamespaceCommands(program: Command): void {
     );
 }
 
-/** In seconds. A bare number other than 0 is refused, as its unit would be a guess. */
-function duration(maxMs: number, max: string, examples: string): (text: string) => number {
+function duration(limit: DurationLimit): (text: string) => number {
   return (text) => {
-    const [, count, unit] = /^(\d+)([dhms])$/.exec(text === '0' ? '0s' : text) ?? [];
-    const ms = Number(count) * UNITS[unit as keyof typeof UNITS];
-    if (ms <= maxMs) return ms / SECOND;
-    throw new InvalidArgumentError(`Give 0, or up to ${max} with a unit, as in ${examples}.`);
+    const seconds = parseDuration(text, limit);
+    if (seconds === undefined) throw new InvalidArgumentError(`Give ${limit.form}.`);
+    return seconds;
   };
-}
-
-function formatWindow(seconds: number): string {
-  const [unit, ms] = Object.entries(UNITS).find(([, ms]) => (seconds * SECOND) % ms === 0) ?? [
-    's',
-    SECOND,
-  ];
-  return seconds === 0 ? 'none' : `${(seconds * SECOND) / ms}${unit}`;
 }

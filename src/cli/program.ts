@@ -4,6 +4,7 @@ import { Command } from 'commander';
 import { setFlagsFromString } from 'node:v8';
 import { VERSION } from '../common/base/package';
 import { addAdminCommands } from './admin';
+import { addApplyCommand } from './apply';
 import { addAuditCommands } from './audit';
 import { addBackupCommands } from './backup';
 import { addClientCommands } from './client';
@@ -28,6 +29,7 @@ export function createProgram(): Command {
 
   addServeCommand(program);
   addMigrateCommand(program);
+  addApplyCommand(program);
   addClientCommands(program);
   addAdminCommands(program);
   addKeysCommands(program);

@@ -32,6 +32,7 @@ test('every route declares its permission, and only these are open', async () =>
     'GET /console/:file',
     'GET /console/audit',
     'GET /console/audit/:file',
+    'GET /console/audit/sign-in',
     'GET /console/status',
     'GET /docs',
     'GET /docs/:file',
@@ -40,6 +41,12 @@ test('every route declares its permission, and only these are open', async () =>
     'GET /openapi.json',
     'GET /v1/sys/health',
     'POST /auth/login',
+    'POST /console/audit/sign-in/finish',
+    'POST /console/audit/sign-in/start',
+    'POST /v1/auth/jwt/login',
+    'POST /v1/auth/kubernetes/login',
+    'PUT /v1/auth/jwt/login',
+    'PUT /v1/auth/kubernetes/login',
   ]);
   expect(routes.length - open.length).toBeGreaterThan(20);
 });

@@ -8,6 +8,7 @@ import type { Origin } from '../../common/access/origin';
 import { hashToken, newToken } from '../../common/access/token';
 import { OperatorError } from '../../common/base/errors';
 import { LIMITS } from '../../common/base/limits';
+import { DAY, SECOND } from '../../common/base/time';
 import { isFailure } from '../../common/database/database-error';
 import { SharedCommit } from '../commit/shared-commit';
 import { KeyRepository } from '../keys/key-repository';
@@ -16,6 +17,8 @@ import { ClientRow } from './client.entity';
 /** Null lifts a limit. */
 export type ClientLimits = Partial<Pick<ClientRow, 'rateLimit' | 'readsPerHour' | 'categories'>>;
 
+export const MAX_RATE_LIMIT = 1_000_000;
+export const MAX_GRACE_SECONDS = (30 * DAY) / SECOND;
 const MAX_CATEGORIES_LENGTH = 1000;
 
 export interface NewClient extends ClientLimits {
@@ -42,7 +45,6 @@ export class ClientAdmin {
       categories: client.categories ?? null,
     };
     checkNewClient(client);
-    checkCategories(limits);
     const scopes = [...new Set(client.scopes)].join(',');
     const row = { name, namespace, scopes, certificateName, ...limits, createdAt: Date.now() };
     try {
@@ -68,16 +70,18 @@ export class ClientAdmin {
     return this.keys.hasAnyIn(namespace);
   }
 
-  setLimits(origin: Origin, name: string, limits: ClientLimits): Promise<ClientRow> {
-    checkCategories(limits);
-    const words = Object.entries(limits).map(([limit, value]) => `${limit} ${value ?? 'off'}`);
+  set(origin: Origin, name: string, limits: ClientLimits, scopes?: string[]): Promise<ClientRow> {
+    checkCategories(limits.categories?.split(','));
+    if (scopes) checkScopes(scopes);
+    const changes = { ...(scopes && { scopes: [...new Set(scopes)].join(',') }), ...limits };
+    const words = Object.entries(changes).map(([setting, value]) => `${setting} ${value ?? 'off'}`);
     return this.update(
       origin,
       { operation: 'client.set', reason: words.join(', ').slice(0, LIMITS.reasonCharacters) },
       name,
       (row) => {
         assertActive(row);
-        return limits;
+        return changes;
       },
     );
   }
@@ -96,12 +100,7 @@ export class ClientAdmin {
   }
 
   async revoke(origin: Origin, name: string): Promise<void> {
-    await this.update(origin, { operation: 'client.revoke' }, name, (row) => ({
-      tokenHash: null,
-      previousTokenHash: null,
-      previousTokenExpiresAt: null,
-      revokedAt: row.revokedAt ?? Date.now(),
-    }));
+    await this.update(origin, { operation: 'client.revoke' }, name, revocation);
   }
 
   private async update(
@@ -137,23 +136,43 @@ function eventAbout(
   return { origin: { ...origin, namespace }, operation, outcome: 'ok' as const, target: name };
 }
 
-function checkCategories({ categories }: ClientLimits): void {
-  for (const category of categories?.split(',') ?? []) checkName(category, 'a category');
-  if (categories && categories.length > MAX_CATEGORIES_LENGTH)
+/** What makes a row that of a revoked client. */
+export function revocation({ revokedAt }: ClientRow): Partial<ClientRow> {
+  return {
+    tokenHash: null,
+    previousTokenHash: null,
+    previousTokenExpiresAt: null,
+    identity: null,
+    revokedAt: revokedAt ?? Date.now(),
+  };
+}
+
+export function checkCategories(categories: string[] = []): void {
+  for (const category of categories) checkName(category, 'a category');
+  if (categories.join(',').length > MAX_CATEGORIES_LENGTH)
     throw new OperatorError(`the categories may have ${MAX_CATEGORIES_LENGTH} characters in all`);
 }
 
-function checkNewClient({ name, namespace, scopes, certificateName }: NewClient): void {
+export function checkScopes(scopes: string[]): void {
+  if (scopes.length === 0 || !scopes.every((scope) => SCOPES.some((known) => known === scope)))
+    throw new OperatorError(`a scope is missing or unknown; choose from ${SCOPES.join(', ')}`);
+}
+
+export function checkCertificateName(name: string): void {
+  if (!/^\w[\x20-\x7e]{0,254}$/.test(name))
+    throw new OperatorError(
+      'the certificate name is not valid; give its common name or a DNS name',
+    );
+}
+
+function checkNewClient({ name, namespace, scopes, certificateName, categories }: NewClient): void {
   checkName(name, 'a client name');
   checkName(namespace ?? name, 'a namespace');
   if (namespace === undefined && name === USERS_NAMESPACE)
     throw new OperatorError(
       `the namespace "${USERS_NAMESPACE}" holds the user module's keys; pick another name, or grant it with --namespace ${USERS_NAMESPACE}`,
     );
-  if (scopes.length === 0 || !scopes.every((scope) => SCOPES.some((known) => known === scope)))
-    throw new OperatorError(`a scope is missing or unknown; choose from ${SCOPES.join(', ')}`);
-  if (certificateName !== undefined && !/^\w[\x20-\x7e]{0,254}$/.test(certificateName))
-    throw new OperatorError(
-      'the certificate name is not valid; give its common name or a DNS name',
-    );
+  checkScopes(scopes);
+  if (certificateName !== undefined) checkCertificateName(certificateName);
+  checkCategories(categories?.split(','));
 }

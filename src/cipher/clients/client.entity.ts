@@ -14,6 +14,10 @@ export class ClientRow {
   @Column('int', { nullable: true }) readsPerHour!: number | null;
   /** Separated by commas. Null for a client that reaches every value of its namespace. */
   @Column('varchar', { length: 1000, nullable: true }) categories!: string | null;
+  /** An `Identity`, as JSON. */
+  @Column('text', { nullable: true }) identity!: string | null;
+  /** 1 if `apply` has listed it, and so may prune it. */
+  @Column('int', { default: 0 }) isDeclared!: number;
   @Column('bigint') createdAt!: number;
   @Column('bigint', { nullable: true }) revokedAt!: number | null;
 }

@@ -1,6 +1,7 @@
 import { Module } from '@nestjs/common';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import { Guard } from '../../common/access/guard';
+import { kindOfToken } from '../../common/access/token';
 import { SECOND } from '../../common/base/time';
 import { Scheduler } from '../../common/scheduling/scheduler';
 import { KeysModule } from '../keys/keys.module';
@@ -17,7 +18,9 @@ import { WhoamiController } from './whoami.controller';
 })
 export class ClientsModule {
   constructor(guard: Guard, clients: ClientDirectory, scheduler: Scheduler) {
-    guard.identifyWith('client', (token) => clients.identify(token));
+    guard.identifyWith('client', (token) =>
+      kindOfToken(token) === 'static' ? clients.identify(token) : undefined,
+    );
     scheduler.every(SECOND, 'refresh clients', clients.refresh);
   }
 }

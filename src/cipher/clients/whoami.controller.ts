@@ -1,16 +1,17 @@
-import { Body, Controller, Get, HttpCode, Post, Query } from '@nestjs/common';
+import { Body, Controller, Get, HttpCode, Post, Query, Req } from '@nestjs/common';
 import { ApiOkResponse, ApiTags } from '@nestjs/swagger';
+import type { FastifyRequest } from 'fastify';
 import { type ClientCaller, USERS_NAMESPACE } from '../../common/access/caller';
+import { Guard } from '../../common/access/guard';
 import { Permit, reachesValues } from '../../common/access/permission';
 import { CallerOf } from '../../common/access/request-parameters';
 import { Problem } from '../../common/base/errors';
-import { ClientDirectory } from './client-directory';
 import { IdentifyQuery, Identity, IdentityWithConditions, TokenRequest } from './whoami.dto';
 
 @ApiTags('access')
 @Controller('whoami')
 export class WhoamiController {
-  constructor(private readonly clients: ClientDirectory) {}
+  constructor(private readonly guard: Guard) {}
 
   @Get()
   @Permit('Show the calling client', { scope: 'any' })
@@ -27,9 +28,10 @@ export class WhoamiController {
   async identify(
     @Body() { token }: TokenRequest,
     @Query() query: IdentifyQuery,
+    @Req() request: FastifyRequest,
   ): Promise<IdentityWithConditions> {
-    const client = await this.clients.identify(token);
-    if (!client) throw new Problem('not_found', 'No client has this token');
+    const client = await this.guard.identify(token, request.id, 'client');
+    if (client?.kind !== 'client') throw new Problem('not_found', 'No client has this token');
     const { certificateName, rateLimit, readsPerHour, categories } = client;
     return {
       ...this.whoami(client),

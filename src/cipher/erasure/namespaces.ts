@@ -4,8 +4,9 @@ import { USERS_NAMESPACE } from '../../common/access/caller';
 import { checkName } from '../../common/access/name';
 import type { Origin } from '../../common/access/origin';
 import { invalid, OperatorError } from '../../common/base/errors';
-import { SECOND } from '../../common/base/time';
+import { DAY, type DurationLimit, SECOND } from '../../common/base/time';
 import { KeysDatabase } from '../../common/database/database';
+import type { AuditEvent } from '../audit/audit-event';
 import { ClientRow } from '../clients/client.entity';
 import { SharedCommit } from '../commit/shared-commit';
 import { LeaseTime, NamespaceRow } from './erasure.entities';
@@ -21,7 +22,24 @@ export interface Namespace {
 
 export const MAX_LEASE_SECONDS = 15 * 60;
 
+export const UNDO_WINDOW: DurationLimit = {
+  maxMs: 90 * DAY,
+  form: '0, or up to 90 days with a unit, as in 7d, 12h, 30m or 45s',
+};
+
+export const LEASE_TIME: DurationLimit = {
+  maxMs: MAX_LEASE_SECONDS * SECOND,
+  form: '0, or up to 15 minutes with a unit, as in 30s or 5m',
+};
+
 export const NAMESPACE_REFRESH_MS = SECOND;
+
+export function checkUndoWindow(name: string, seconds?: number): void {
+  if (name === USERS_NAMESPACE && seconds)
+    throw new OperatorError(
+      `the namespace ${name} can have no undo window: a deleted user's rows are gone, so their keys would bring nothing back`,
+    );
+}
 
 /** Read in the shred's own transaction, so a new window holds on every instance at once. */
 export async function undoWindowOf(manager: EntityManager, name: string): Promise<number> {
@@ -65,45 +83,53 @@ export class Namespaces implements OnModuleInit {
   }
 
   async set(origin: Origin, name: string, changes: Partial<Namespace>): Promise<Namespace> {
-    checkName(name, 'a namespace');
-    if (name === USERS_NAMESPACE && changes.undoWindowSeconds)
-      throw new OperatorError(
-        `the namespace ${name} can have no undo window: a deleted user's rows are gone, so their keys would bring nothing back`,
-      );
-    const { leaseSeconds } = changes;
-    if (leaseSeconds && leaseSeconds > MAX_LEASE_SECONDS)
-      throw new OperatorError(`a lease time may be at most ${MAX_LEASE_SECONDS / 60} minutes`);
     let result = describe(name);
     await this.commit.change(async (manager) => {
-      const before = describe(name, await manager.findOneBy(NamespaceRow, { name }));
-      const { undoWindowSeconds = before.undoWindowSeconds } = changes;
-      const { requireSubject = before.requireSubject } = changes;
-      const row = {
-        name,
-        undoWindowMs: undoWindowSeconds * SECOND,
-        requiresSubject: Number(requireSubject),
-      };
-      await manager.upsert(NamespaceRow, row, ['name']);
-      if (leaseSeconds) await manager.upsert(LeaseTime, { name, seconds: leaseSeconds }, ['name']);
-      if (leaseSeconds === 0) await manager.delete(LeaseTime, { name });
-      result = describe(name, row, await manager.findOneBy(LeaseTime, { name }));
-      const lease = leaseSeconds === undefined ? '' : `, lease time ${leaseSeconds} s`;
-      const target = `undo window ${undoWindowSeconds} s, subject ${requireSubject ? 'required' : 'optional'}${lease}`;
-      return [
-        {
-          origin: { ...origin, namespace: name },
-          operation: 'namespace.set',
-          outcome: 'ok',
-          target,
-        },
-      ];
+      const { namespace, event } = await this.setWithin(manager, origin, name, changes);
+      result = namespace;
+      return [event];
     });
     return result;
   }
 
+  /** As part of a larger change, which must record the event. */
+  async setWithin(
+    manager: EntityManager,
+    origin: Origin,
+    name: string,
+    changes: Partial<Namespace>,
+  ): Promise<{ namespace: Namespace; event: AuditEvent }> {
+    checkName(name, 'a namespace');
+    checkUndoWindow(name, changes.undoWindowSeconds);
+    const { leaseSeconds } = changes;
+    if (leaseSeconds && leaseSeconds > MAX_LEASE_SECONDS)
+      throw new OperatorError(`a lease time may be at most ${MAX_LEASE_SECONDS / 60} minutes`);
+    const before = describe(name, await manager.findOneBy(NamespaceRow, { name }));
+    const { undoWindowSeconds = before.undoWindowSeconds } = changes;
+    const { requireSubject = before.requireSubject } = changes;
+    const row = {
+      name,
+      undoWindowMs: undoWindowSeconds * SECOND,
+      requiresSubject: Number(requireSubject),
+    };
+    await manager.upsert(NamespaceRow, row, ['name']);
+    if (leaseSeconds) await manager.upsert(LeaseTime, { name, seconds: leaseSeconds }, ['name']);
+    if (leaseSeconds === 0) await manager.delete(LeaseTime, { name });
+    const lease = leaseSeconds === undefined ? '' : `, lease time ${leaseSeconds} s`;
+    const target = `undo window ${undoWindowSeconds} s, subject ${requireSubject ? 'required' : 'optional'}${lease}`;
+    return {
+      namespace: describe(name, row, await manager.findOneBy(LeaseTime, { name })),
+      event: {
+        origin: { ...origin, namespace: name },
+        operation: 'namespace.set',
+        outcome: 'ok',
+        target,
+      },
+    };
+  }
+
   /** Those that have settings or clients. */
-  async list(): Promise<(Namespace & { clients: string[] })[]> {
-    const { manager } = this.database;
+  async list(manager = this.database.manager): Promise<(Namespace & { clients: string[] })[]> {
     const rows = await manager.find(NamespaceRow);
     const leases = await manager.find(LeaseTime);
     const clients = await manager.find(ClientRow, { order: { name: 'ASC' } });

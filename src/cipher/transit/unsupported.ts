@@ -24,7 +24,7 @@ const ADVICE: [path: RegExp, advice: string][] = [
   [/^transit\/(random|hash)/, "Use your language's own library for random bytes and hashes"],
   [
     /^auth\//,
-    'There is no login and no renewal; use a token from "fieldkey client create" as the Vault token',
+    'Log in at /v1/auth/kubernetes/login or /v1/auth/jwt/login, or use a token from "fieldkey client create" as the Vault token',
   ],
   [
     /^sys\//,

@@ -42,6 +42,8 @@ export interface ClientCaller {
   readsPerHour?: number | null;
   /** If set, the only values that it reaches are sealed values of these categories. */
   categories?: string[];
+  /** When its token ends, if that is a JWT or stands for one. */
+  expiresAt?: number;
 }
 
 export interface UserCaller {

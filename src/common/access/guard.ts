@@ -16,9 +16,9 @@ import {
 } from './permission';
 import { RateLimiter } from './rate-limiter';
 import { userIdIn } from './request-parameters';
-import { isClientToken } from './token';
 
-type Identify = (token: string) => Promise<Caller | undefined>;
+/** Gives undefined for a token that it does not know. */
+type Authenticator = (token: string, requestId: string) => Promise<Caller | undefined> | undefined;
 type RecordRefusal = (request: FastifyRequest, problem: Problem) => Promise<void>;
 
 // Recording these would let strangers fill the database, or add load when there is too much.
@@ -28,14 +28,33 @@ const UNRECORDED: ErrorCode[] = ['unauthenticated', 'rate_limited', 'unavailable
 @Injectable()
 export class Guard {
   readonly routes: { name: string; permission?: Permission }[] = [];
-  private readonly identifiers: Partial<Record<Caller['kind'], Identify>> = {};
+  private readonly authenticators: { kind: Caller['kind']; authenticate: Authenticator }[] = [];
   private readonly recorders = new Map<Operation | undefined, RecordRefusal>();
   private readonly rateLimiter = new RateLimiter();
 
   constructor(private readonly settings: Settings) {}
 
-  identifyWith(kind: Caller['kind'], identify: Identify): void {
-    this.identifiers[kind] = identify;
+  identifyWith(kind: Caller['kind'], authenticate: Authenticator): void {
+    this.authenticators.push({ kind, authenticate });
+  }
+
+  /** Asks each authenticator in turn, or `only` those for one kind of caller. */
+  async identify(
+    token: string,
+    requestId: string,
+    only?: Caller['kind'],
+  ): Promise<Caller | undefined> {
+    for (const { kind, authenticate } of this.authenticators) {
+      const caller = kind === (only ?? kind) && (await authenticate(token, requestId));
+      if (caller) return caller;
+    }
+    return undefined;
+  }
+
+  /** Makes it the request's caller, and holds a client to its certificate and rate. */
+  accept(request: FastifyRequest, caller: Caller): void {
+    request.caller = caller;
+    if (caller.kind === 'client') this.checkConditions(request, caller);
   }
 
   recordRefusalsWith(operations: Operation[], record: RecordRefusal): void {
@@ -66,13 +85,9 @@ export class Guard {
   }
 
   private async admit(request: FastifyRequest, permission: Permission): Promise<void> {
-    const token = /^Bearer +(\S+)$/i.exec(request.headers.authorization ?? '')?.[1];
-    if (token === undefined)
-      throw new Problem('unauthenticated', 'Send the header "Authorization: Bearer <token>"');
-    const caller = await this.identifiers[isClientToken(token) ? 'client' : 'user']?.(token);
+    const caller = await this.identify(bearerTokenOf(request), request.id);
     if (!caller) throw new Problem('unauthenticated', 'The token is unknown, expired or revoked');
-    request.caller = caller;
-    if (caller.kind === 'client') this.checkConditions(request, caller);
+    this.accept(request, caller);
     if (!isPermitted(permission, caller, permission.users && userIdIn(request)))
       throw new Problem('forbidden', `This route is open to ${describePermission(permission)}`);
     if (caller.kind === 'client' && caller.categories && !admitsCategories(permission))
@@ -88,6 +103,12 @@ export class Guard {
         retryAfterSeconds: 1,
       });
   }
+}
+
+export function bearerTokenOf({ headers }: FastifyRequest): string {
+  const token = /^Bearer +(\S+)$/i.exec(headers.authorization ?? '')?.[1];
+  if (token !== undefined) return token;
+  throw new Problem('unauthenticated', 'Send the header "Authorization: Bearer <token>"');
 }
 
 const verified = new WeakMap<Socket, Set<string>>();

@@ -24,3 +24,24 @@ export function isRealDate(date: string): boolean {
 export function formatTime(time: number): string {
   return new Date(time).toISOString();
 }
+
+const UNITS = { d: DAY, h: HOUR, m: MINUTE, s: SECOND };
+
+export interface DurationLimit {
+  maxMs: number;
+  /** What may be given, for the message that refuses anything else. */
+  form: string;
+}
+
+/** In seconds. A bare number other than 0 is refused, as its unit would be a guess. */
+export function parseDuration(text: string, { maxMs }: DurationLimit): number | undefined {
+  const [, count, unit] = /^(\d+)([dhms])$/.exec(text === '0' ? '0s' : text) ?? [];
+  const ms = Number(count) * UNITS[unit as keyof typeof UNITS];
+  return ms <= maxMs ? ms / SECOND : undefined;
+}
+
+export function formatDuration(seconds: number): string {
+  const whole = Object.entries(UNITS).find(([, ms]) => (seconds * SECOND) % ms === 0);
+  const [unit, ms] = whole ?? ['s', SECOND];
+  return seconds === 0 ? 'none' : `${(seconds * SECOND) / ms}${unit}`;
+}

@@ -28,6 +28,6 @@ export class LocalGatewayModule {}
 })
 export class RemoteGatewayModule {
   constructor(guard: Guard, gateway: RemoteGateway) {
-    guard.identifyWith('client', (token) => gateway.identify(token));
+    guard.identifyWith('client', (token, requestId) => gateway.identify(token, requestId));
   }
 }

@@ -5,7 +5,7 @@ import type { Encrypted, EncryptRequest } from '../../cipher/cipher.dto';
 import type { IdentityWithConditions } from '../../cipher/clients/whoami.dto';
 import type { ClientCaller } from '../../common/access/caller';
 import { type Budget, type Grant, ReadBudget } from '../../common/access/read-budget';
-import { hashToken } from '../../common/access/token';
+import { hashToken, kindOfToken } from '../../common/access/token';
 import type { UserOperation } from '../../common/access/user-operations';
 import { REPLACED, USER_DELETED } from '../../common/access/user-service-protocol';
 import { type ErrorCode, Problem } from '../../common/base/errors';
@@ -23,14 +23,17 @@ import type {
 /** On top of the cipher service's own 2 seconds, a revocation still holds within 5. */
 const IDENTITY_TTL_MS = 2000;
 
+/** The request id ties a refusal to its cause in the cipher service's log. */
+type Asked = { token: string; requestId: string };
+
 /** The cipher side is another service. */
 @Injectable()
 export class RemoteGateway implements CipherGateway {
-  private readonly callers = new LRUCache<string, ClientCaller, string>({
+  private readonly callers = new LRUCache<string, ClientCaller, Asked>({
     max: 1000,
     ttl: IDENTITY_TTL_MS,
     ignoreFetchAbort: true,
-    fetchMethod: (_hash, _stale, { context: token }) => this.fetchClientOf(token),
+    fetchMethod: (_hash, _stale, { context }) => this.fetchClientOf(context),
   });
 
   constructor(
@@ -38,8 +41,10 @@ export class RemoteGateway implements CipherGateway {
     private readonly budget: ReadBudget,
   ) {}
 
-  identify(token: string): Promise<ClientCaller | undefined> {
-    return this.callers.fetch(hashToken(token), { context: token });
+  identify(token: string, requestId: string): Promise<ClientCaller | undefined> | undefined {
+    // A user's token never leaves the user service.
+    if (kindOfToken(token) === 'login') return undefined;
+    return this.callers.fetch(hashToken(token), { context: { token, requestId } });
   }
 
   encrypt(items: EncryptRequest[], { requestId }: CallContext): Promise<Encrypted[]> {
@@ -108,12 +113,14 @@ export class RemoteGateway implements CipherGateway {
     );
   }
 
-  private fetchClientOf(token: string): Promise<ClientCaller | undefined> {
+  private fetchClientOf({ token, requestId }: Asked): Promise<ClientCaller | undefined> {
     return this.connection.call(async (client) => {
       try {
-        const found = await client.request<IdentityWithConditions>('whoami?with=readsPerHour', {
-          token,
-        });
+        const found = await client.request<IdentityWithConditions>(
+          'whoami?with=readsPerHour',
+          { token },
+          { requestId },
+        );
         const { client: name, ...identity } = found;
         return { kind: 'client', name, ...identity };
       } catch (error) {

@@ -4,6 +4,7 @@ import { InjectRepository } from '@nestjs/typeorm';
 import { randomUUID } from 'node:crypto';
 import { Repository } from 'typeorm';
 import type { UserCaller } from '../../common/access/caller';
+import { kindOfToken, LOGIN_ALGORITHM, LOGIN_ISSUER } from '../../common/access/token';
 import { SECOND } from '../../common/base/time';
 import { Settings } from '../../common/config/settings';
 import type { CallContext } from '../gateway/cipher-gateway';
@@ -11,9 +12,6 @@ import { UserTrail } from '../trail/user-trail';
 import type { AccessToken } from './login.dto';
 import { Account, PasswordReset, SessionRow } from './login.entities';
 import { ServiceSecrets } from './service-secrets';
-
-const ALGORITHM = 'HS256';
-const ISSUER = 'fieldkey';
 
 interface Claims {
   sub: string;
@@ -38,12 +36,17 @@ export class Sessions {
     const session = { id: randomUUID(), userId, epoch, expiresAt: Date.now() + expiresIn * SECOND };
     await this.sessions.insert(session);
     const claims: Claims = { sub: userId, jti: session.id };
-    const options = { secret, algorithm: ALGORITHM, issuer: ISSUER, expiresIn } as const;
+    const options = {
+      secret,
+      algorithm: LOGIN_ALGORITHM,
+      issuer: LOGIN_ISSUER,
+      expiresIn,
+    } as const;
     return { accessToken: this.jwt.sign(claims, options), expiresIn };
   }
 
   async identify(token: string): Promise<UserCaller | undefined> {
-    const claims = /^[\w-]+\.[\w-]+\.[\w-]+$/.test(token) && (await this.verify(token));
+    const claims = kindOfToken(token) === 'login' && (await this.verify(token));
     if (!claims) return undefined;
     const account = await this.sessions
       .createQueryBuilder('login')
@@ -78,7 +81,11 @@ export class Sessions {
   private async verify(token: string): Promise<Claims | undefined> {
     const secret = await this.signingKey();
     try {
-      return this.jwt.verify<Claims>(token, { secret, algorithms: [ALGORITHM], issuer: ISSUER });
+      return this.jwt.verify<Claims>(token, {
+        secret,
+        algorithms: [LOGIN_ALGORITHM],
+        issuer: LOGIN_ISSUER,
+      });
     } catch {
       return undefined;
     }
