@@ -1,7 +1,7 @@
 import { ApiProperty } from '@nestjs/swagger';
-import type { ErrorCode } from '../common/base/errors';
 import { LIMITS } from '../common/base/limits';
 import { Choice, Field, Integer, List, Rule, Text } from '../common/http/fields';
+import { ItemError } from '../common/http/item-error';
 import { Attributed, SubjectField } from './audit/audit.dto';
 import { CIPHER_ID_FORM, type CipherId, isCipherId } from './keys/cipher-id-field';
 
@@ -106,11 +106,6 @@ export class Decrypted {
 
 export class EncryptedBatch {
   @ApiProperty({ type: [Encrypted] }) results!: Encrypted[];
-}
-
-export class ItemError {
-  @ApiProperty({ type: String }) code!: ErrorCode;
-  @ApiProperty() detail!: string;
 }
 
 class DecryptedItem {

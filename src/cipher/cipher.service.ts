@@ -10,10 +10,13 @@ import { ClientBudgets } from './budgets/client-budgets';
 import type { BlindIndexRequest, DecryptRequest, Encrypted, EncryptRequest } from './cipher.dto';
 import { SharedCommit } from './commit/shared-commit';
 import { Namespaces } from './erasure/namespaces';
+import { ClosedSubjects } from './erasure/restrictions/closed-subjects';
+import { Restrictions } from './erasure/restrictions/restrictions';
 import { provisionalDeadlines, TrustedClock } from './erasure/trusted-clock';
 import { Keyring } from './keyring/keyring';
 import { hasLongForm } from './keys/imported-key';
 import { cipherTextOf, openImportedValue } from './keys/imported-value';
+import type { KeyRow } from './keys/key-row';
 import { type FoundKey, KeyStore, type NewValue } from './keys/key-store';
 import { isSubjectKeyId } from './keys/subject-key';
 import { orRefusal, readAad, readCipherText, readValue, writeValue } from './payload';
@@ -26,6 +29,8 @@ export class CipherService {
     private readonly commit: SharedCommit,
     private readonly budgets: ClientBudgets,
     private readonly namespaces: Namespaces,
+    private readonly closed: ClosedSubjects,
+    private readonly restrictions: Restrictions,
     private readonly clock: TrustedClock,
     private readonly logger: Logger,
   ) {}
@@ -57,7 +62,12 @@ export class CipherService {
     const along = isProvisional
       ? provisionalDeadlines(values.map(({ id, expiresAt }) => ({ id, endsAt: expiresAt })))
       : [];
-    const sealed = await this.keys.addFor(values, events, seal, along);
+    let sealed: Buffer[] = [];
+    const fieldOf = (index: number) => `${pathOf(index)}subject`;
+    await this.closed.whileOpen({ origin, operation: 'encrypt' }, values, fieldOf, async () => {
+      sealed = await this.keys.addFor(values, events, seal, along);
+      return values;
+    });
     return values.map(({ id }, at) => ({
       cipherId: formatCipherId(id),
       cipherText: (sealed[at] as Buffer).toString('base64'),
@@ -69,10 +79,14 @@ export class CipherService {
     await this.budgets.spend(origin, 'decrypt', items.length);
     const ids = items.map(({ cipherId }) => parseCipherId(String(cipherId), origin.namespace));
     const found = await this.keys.find(ids.map((id) => id ?? NO_CIPHER_ID));
+    const expired = await this.restrictions.expiredAmong(
+      found.map((key) => key?.row),
+      this.clock.latest(),
+    );
     const events: AuditEvent[] = [];
     const results = items.map((item, index) => {
       const own = found[index]?.row.namespace === origin.namespace ? found[index] : undefined;
-      const result = orRefusal(() => this.open(origin, item, own));
+      const result = orRefusal(() => this.open(origin, item, own, expired));
       events.push({
         origin,
         operation: 'decrypt',
@@ -94,7 +108,12 @@ export class CipherService {
     return values.map((value) => this.keyring.blindIndex(origin.namespace, index, value));
   }
 
-  private open({ requestId }: ClientOrigin, item: DecryptRequest, found?: FoundKey): string {
+  private open(
+    { requestId }: ClientOrigin,
+    item: DecryptRequest,
+    found: FoundKey | undefined,
+    expired: Set<KeyRow>,
+  ): string {
     const sealed = readCipherText(cipherTextOf(item));
     if (!found) throw new Problem('key_not_found', 'No key has this id', { field: 'cipherId' });
     const { row, key } = found;
@@ -102,10 +121,7 @@ export class CipherService {
       throw new Problem('key_not_found', 'This key is for sealed values; use /open', {
         field: 'cipherId',
       });
-    if (
-      row.state !== 'live' ||
-      (key && row.expiresAt !== null && row.expiresAt <= this.clock.latest())
-    )
+    if (row.state !== 'live' || (key && expired.has(row)))
       throw new Problem('key_destroyed', 'The key was shredded or has expired');
     if (!key) this.logger.error({ requestId, cipherId: formatCipherId(row.id) }, 'damaged key row');
     const open = key && hasLongForm(key) ? openImportedValue : openValue;

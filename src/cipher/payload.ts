@@ -2,6 +2,7 @@ import type { StreamableFile } from '@nestjs/common';
 import { isUtf8 } from 'node:buffer';
 import { invalid, Problem, tooLarge } from '../common/base/errors';
 import { KIB, LIMITS } from '../common/base/limits';
+import { itemError } from '../common/http/item-error';
 import { streamJson } from '../common/http/json-stream';
 import { TAG_BYTES } from '../crypto/aes-gcm';
 import { decodeBase64 } from '../crypto/base64';
@@ -60,10 +61,6 @@ export function orRefusal<Result>(work: () => Result): Result | Problem {
     error.recorded = true;
     return error;
   }
-}
-
-export function itemError({ code, detail }: Problem) {
-  return { error: { code, detail } };
 }
 
 export function writeValues(values: (string | Problem)[]): DecryptedBatch | StreamableFile {

@@ -99,9 +99,9 @@ export function addErasureCommands(program: Command): void {
 }
 
 function reportUndo(options: ReportOptions, undo: UndoReport): void {
-  const { hasUndone, restored, tooLate, stillErased } = undo;
+  const { hasUndone, restored, reopened, tooLate, stillErased } = undo;
   const late = `too late for ${counted(tooLate, 'key')}, whose undo window has ended`;
-  if (!hasUndone)
+  if (!hasUndone && reopened === 0)
     throw new OperatorError(
       `no such key waits${tooLate > 0 ? `: it is ${late}` : ', or its undo window has ended'}; see "fieldkey erasure list"`,
     );
@@ -109,6 +109,7 @@ function reportUndo(options: ReportOptions, undo: UndoReport): void {
     ({ keys, client, requestId, shreddedAt }) =>
       `Still erased: ${counted(keys, 'key')} that the client ${client} also shredded, in request ${requestId} at ${shreddedAt}.`,
   );
+  if (reopened > 0) reasons.unshift(`Reopened ${counted(reopened, 'subject')}.`);
   if (options.json) reasons.forEach((reason) => note(reason));
   report(options, { restored }, `Brought back ${counted(restored, 'key')}.`, ...reasons);
   if (tooLate > 0)

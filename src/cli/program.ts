@@ -11,6 +11,7 @@ import { addClientCommands } from './client';
 import { addErasureCommands } from './erasure';
 import { addExportCommands } from './export';
 import { explainFailure } from './failure';
+import { addHoldCommands } from './hold';
 import { addImportCommands } from './import';
 import { addKeysCommands } from './keys';
 import { addMigrateCommand } from './migrate';
@@ -36,6 +37,7 @@ export function createProgram(): Command {
   addRootCommands(program);
   addNamespaceCommands(program);
   addErasureCommands(program);
+  addHoldCommands(program);
   addAuditCommands(program);
   addBackupCommands(program);
   addStoreCommands(program);

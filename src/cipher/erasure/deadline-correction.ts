@@ -63,7 +63,7 @@ export class DeadlineCorrection {
           { kind: 'clock-correction', id: shred.id, destroyAt: recordedEnd(shred), shreddedAt },
         ];
       });
-    await this.transitions.apply(manager, steps, { origin }, rowOf);
+    await this.transitions.apply(manager, steps, { origin, ignoresHolds: true }, rowOf);
     let count = steps.length;
     for (const deadline of deadlines)
       if (await this.correctExpiry(manager, rowOf, deadline)) count += 1;

@@ -4,11 +4,15 @@ import type { FastifyRequest } from 'fastify';
 import { type ClientCaller, USER_SERVICE, USERS_NAMESPACE } from '../../common/access/caller';
 import { outsideCategories, Permit, reachesCategory } from '../../common/access/permission';
 import { originOf } from '../../common/access/request-parameters';
+import { Problem } from '../../common/base/errors';
+import { itemError } from '../../common/http/item-error';
 import { ApiPageResponse, type Page, PageQuery } from '../../common/http/page';
 import { ErasedUsers } from './erased-users';
 import {
   ErasedUserItem,
+  ShredBatchRequest,
   Shredded,
+  ShreddedBatch,
   ShredRequest,
   SubjectKey,
   SubjectKeysRequest,
@@ -36,9 +40,29 @@ export class ErasureController {
   })
   @ApiOkResponse({ type: Shredded })
   async shred(@Req() request: FastifyRequest, @Body() body: ShredRequest): Promise<Shredded> {
-    const client = request.caller as ClientCaller;
-    if (!reachesCategory(client, body.category)) throw outsideCategories(client, 'category');
+    checkCategory(request, body);
     return { shredded: await this.shredder.shred(originOf(request), body) };
+  }
+
+  @Post('shred/batch')
+  @HttpCode(200)
+  @Permit('Destroy the keys of many subjects', {
+    scope: 'shred',
+    checksCategories: true,
+    audit: 'shred',
+  })
+  @ApiOkResponse({ type: ShreddedBatch })
+  async shredBatch(
+    @Req() request: FastifyRequest,
+    @Body() body: ShredBatchRequest,
+  ): Promise<ShreddedBatch> {
+    checkCategory(request, body);
+    const results = await this.shredder.shredBatch(originOf(request), body);
+    return {
+      results: results.map((shredded) =>
+        shredded instanceof Problem ? itemError(shredded) : { shredded },
+      ),
+    };
   }
 
   // A POST, so that no subject gets into a URL.
@@ -80,4 +104,9 @@ export class ErasureController {
   listErasedUsers(@Query() query: PageQuery): Promise<Page<ErasedUserItem>> {
     return this.erasedUsers.list(query);
   }
+}
+
+function checkCategory({ caller }: FastifyRequest, { category }: { category?: string }): void {
+  const client = caller as ClientCaller;
+  if (!reachesCategory(client, category)) throw outsideCategories(client, 'category');
 }

@@ -1,6 +1,7 @@
 import { ApiProperty } from '@nestjs/swagger';
 import { LIMITS } from '../../common/base/limits';
-import { Field, List, Rule, Text } from '../../common/http/fields';
+import { Field, hasAtMostCharacters, List, Rule, Text } from '../../common/http/fields';
+import { ItemError } from '../../common/http/item-error';
 import { PageQuery } from '../../common/http/page';
 import { Attributed, SubjectField } from '../audit/audit.dto';
 import { CategoryField } from '../keys/category-field';
@@ -14,22 +15,51 @@ export function isUserId(text?: string | null): text is string {
   return /^[0-9a-f-]{36}$/.test(text ?? '');
 }
 
-export class ShredRequest extends Attributed {
+export const SubjectsField = (description: string) =>
+  List(
+    description,
+    String,
+    {},
+    Rule(
+      `must each be a well-formed string of 1 to ${LIMITS.subjectCharacters} characters`,
+      (subjects: unknown[]) => subjects.every(isSubject),
+    ),
+  );
+
+function isSubject(text: unknown): boolean {
+  if (typeof text !== 'string' || !text.isWellFormed() || text.trim() === '') return false;
+  return hasAtMostCharacters(text, LIMITS.subjectCharacters);
+}
+
+const Flag = (description: string) =>
+  Field(
+    description,
+    { optional: true },
+    { type: Boolean },
+    Rule('must be true or false', (value) => typeof value === 'boolean'),
+  );
+
+class SubjectShredOptions extends Attributed {
+  @CategoryField("For a subject: destroys only the key of this category's sealed values")
+  category?: string;
+
+  @Flag('For a subject: refuses new values for them, until `/subjects/reopen`')
+  close?: boolean;
+}
+
+export class ShredBatchRequest extends SubjectShredOptions {
+  @SubjectsField('Destroys every key of these subjects; each succeeds or fails on its own')
+  subjects!: string[];
+}
+
+export class ShredRequest extends SubjectShredOptions {
   @List('Keys to destroy; give this or `subject`', String, { optional: true }, AreCipherIds)
   cipherIds?: CipherId[];
 
   @SubjectField('Destroys every key of this subject')
   subject?: string;
 
-  @CategoryField("With `subject`: destroys only the key of this category's sealed values")
-  category?: string;
-
-  @Field(
-    'Answer 404, and destroy nothing, if an id or the subject is unknown',
-    { optional: true },
-    { type: Boolean },
-    Rule('must be true or false', (value) => typeof value === 'boolean'),
-  )
+  @Flag('Answer 404, and destroy nothing, if an id or the subject is unknown')
   strict?: boolean;
 }
 
@@ -54,6 +84,15 @@ export class UserShredRequest {
 
 export class Shredded {
   @ApiProperty({ description: 'Keys that this call destroyed' }) shredded!: number;
+}
+
+class ShreddedSubject {
+  @ApiProperty({ required: false }) shredded?: number;
+  @ApiProperty({ required: false }) error?: ItemError;
+}
+
+export class ShreddedBatch {
+  @ApiProperty({ type: [ShreddedSubject] }) results!: ShreddedSubject[];
 }
 
 export class SubjectKeysRequest extends PageQuery {

@@ -16,18 +16,36 @@ import { JournalWriter } from './journal/journal-writer';
 import { KeyTransitions } from './key-transitions';
 import { NAMESPACE_REFRESH_MS, Namespaces } from './namespaces';
 import { Replayer } from './replayer';
+import { ClosedSubjects, CLOSING_REFRESH_MS } from './restrictions/closed-subjects';
+import { RestrictionStore } from './restrictions/restriction-store';
+import * as restrictionEntities from './restrictions/restriction.entities';
+import { Restrictions } from './restrictions/restrictions';
+import { RestrictionsController } from './restrictions/restrictions.controller';
 import { Shredder } from './shredder';
 import { SubjectKeys } from './subject-keys';
+import { SubjectShreds } from './subject-shreds';
 import { Sweeper } from './sweeper';
 import { TrustedClock } from './trusted-clock';
 import { WaitingShreds } from './waiting-shreds';
 
-const ENTITIES = Object.values(entities).filter((entity) => typeof entity === 'function');
-const EXPORTED = [ErasedUsers, Finality, Namespaces, Replayer, Shredder, Sweeper, TrustedClock];
+const ENTITIES = Object.values({ ...entities, ...restrictionEntities }).filter(
+  (entity) => typeof entity === 'function',
+);
+const EXPORTED = [
+  ClosedSubjects,
+  ErasedUsers,
+  Finality,
+  Namespaces,
+  Replayer,
+  Restrictions,
+  Shredder,
+  Sweeper,
+  TrustedClock,
+];
 
 @Module({
   imports: [TypeOrmModule.forFeature(ENTITIES, 'keys'), AuditModule, KeysModule],
-  controllers: [ErasureController],
+  controllers: [ErasureController, RestrictionsController],
   providers: [
     ...EXPORTED,
     DeadlineCorrection,
@@ -35,7 +53,9 @@ const EXPORTED = [ErasedUsers, Finality, Namespaces, Replayer, Shredder, Sweeper
     JournalUpkeep,
     JournalWriter,
     KeyTransitions,
+    RestrictionStore,
     SubjectKeys,
+    SubjectShreds,
     WaitingShreds,
   ],
   exports: EXPORTED,
@@ -46,6 +66,7 @@ export class ErasureModule {
     clock: TrustedClock,
     correction: DeadlineCorrection,
     namespaces: Namespaces,
+    closed: ClosedSubjects,
     journal: JournalReader,
     database: KeysDatabase,
     scheduler: Scheduler,
@@ -57,6 +78,7 @@ export class ErasureModule {
     scheduler.every(MINUTE, 'forget ended shreds', () => sweeper.forgetEndedShreds());
     scheduler.every(SECOND, 'scrub the key database', () => database.finishScrub());
     scheduler.every(NAMESPACE_REFRESH_MS, 'refresh namespaces', () => namespaces.refresh());
+    scheduler.every(CLOSING_REFRESH_MS, 'watch for closed subjects', () => closed.refresh());
     // For an erasure whose commit failed after its line was written.
     scheduler.every(10 * SECOND, 'apply the erasure journal', () => journal.catchUp());
   }

@@ -3,8 +3,10 @@ import { REPLACED } from '../../common/access/user-service-protocol';
 import { formatTime } from '../../common/base/time';
 import type { AuditEvent } from '../audit/audit-event';
 import type { AuditEntry } from '../audit/audit.entities';
+import type { Restriction } from './restrictions/restriction.entities';
 
-// What must outlast a restore. The journal yields all of these, and an audit export all but OpenShred.
+// What must outlast a restore. The journal yields all of these. An audit export yields no open
+// shreds and no restrictions.
 
 export interface Shred {
   id: Buffer;
@@ -44,7 +46,18 @@ export interface UserDeletion {
   userId: string;
 }
 
-export type Erasure = KeyShred | OpenShred | Undo | UserDeletion;
+/** The release of a hold, or the reopening of a subject. */
+export interface Lift extends Pick<Restriction, 'id' | 'subjectHash'> {
+  kind: 'lift';
+}
+
+export type RestrictionChange = Restriction | Lift;
+
+export type Erasure = KeyShred | OpenShred | Undo | UserDeletion | RestrictionChange;
+
+export function isRestrictionChange(erasure: Erasure): erasure is RestrictionChange {
+  return ['hold', 'closure', 'lift'].includes(erasure.kind);
+}
 
 /** Keys per transaction. It is small, since every other commit waits meanwhile. */
 export const CHUNK = 500;

@@ -41,6 +41,8 @@ export class KeyErasure {
   /** Shreds that were standing when the key was destroyed. */
   ended: WaitingShred[] = [];
   areShredsChanged = false;
+  /** Under a legal hold a key does not expire, and its undo windows do not end. */
+  isHeld = false;
 
   constructor(
     readonly id: Buffer,
@@ -78,6 +80,11 @@ export class KeyErasure {
       case 'clock-correction':
         return this.reschedule(step.destroyAt, step.shreddedAt);
     }
+  }
+
+  /** Whether a legal hold forbids this step. */
+  refuses(step: Step): boolean {
+    return this.isHeld && step.kind === 'request' && this.holdsKey && this.mayShred(step);
   }
 
   private get holdsKey(): boolean {
@@ -134,7 +141,7 @@ export class KeyErasure {
 
   private endWindow(destroyAt: number): Effect | undefined {
     const shred = this.shreds.find((other) => other.destroyAt === destroyAt);
-    if (!shred) return undefined;
+    if (!shred || this.isHeld) return undefined;
     // Journalled, or a restore would open the window again.
     const line = { ...shred, kind: 'shred', destroyAt: null } as const;
     if (shred.hasKey === 1 && this.state === 'waiting') {
@@ -146,7 +153,8 @@ export class KeyErasure {
   }
 
   private expire(expiresAt: number): Effect | undefined {
-    if (this.row?.state !== 'live' || this.row.expiresAt !== expiresAt) return undefined;
+    if (this.row?.state !== 'live' || this.row.expiresAt !== expiresAt || this.isHeld)
+      return undefined;
     this.destroy();
     return { entry: this.entry('expire', null) };
   }

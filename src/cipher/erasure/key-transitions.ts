@@ -5,9 +5,11 @@ import { KeysDatabase } from '../../common/database/database';
 import type { AuditEvent } from '../audit/audit-event';
 import { type KeyLookup, KeyRepository } from '../keys/key-repository';
 import type { KeyState } from '../keys/key-row';
-import { type Erasure, idsOf } from './erasure';
+import { type Erasure, idsOf, type RestrictionChange } from './erasure';
 import { JournalWriter } from './journal/journal-writer';
 import { type Effect, KeyErasure, type Step } from './key-erasure';
+import { Holds } from './restrictions/holds';
+import { RestrictionStore } from './restrictions/restriction-store';
 import { deleteWaiting, insertsOf, lockUndone, lockWaiting } from './shred-tables';
 import { provisionalDeadlines, TrustedClock } from './trusted-clock';
 
@@ -18,6 +20,17 @@ export interface Cause extends Pick<AuditEvent, 'actor' | 'reason' | 'target'> {
   skipsJournal?: boolean;
   /** Journalled in the same write as the steps. */
   alsoJournals?: Erasure[];
+  /** Stored and journalled with the steps. */
+  restrictions?: RestrictionChange[];
+  /** For shreds that came before any hold, or whose holds the caller has checked. */
+  ignoresHolds?: boolean;
+}
+
+/** Nothing was changed. */
+export class KeyIsHeld extends Error {
+  constructor(readonly key: Pick<KeyErasure, 'id' | 'subjectHash'>) {
+    super('A legal hold covers the key');
+  }
 }
 
 export interface Transition extends Pick<Effect, 'destroyAt'> {
@@ -42,6 +55,7 @@ export class KeyTransitions {
   constructor(
     private readonly database: KeysDatabase,
     private readonly keys: KeyRepository,
+    private readonly restrictions: RestrictionStore,
     private readonly journal: JournalWriter,
     private readonly clock: TrustedClock,
   ) {}
@@ -57,20 +71,33 @@ export class KeyTransitions {
     locked?: KeyLookup,
   ): Promise<Transition[]> {
     const keys = await this.load(manager, steps, locked);
-    const { origin, actor, reason, skipsJournal, alsoJournals = [] } = cause;
-    const lines = [...alsoJournals];
+    const { origin, actor, reason, skipsJournal, alsoJournals = [], restrictions = [] } = cause;
+    if (!cause.ignoresHolds) await markHeld(manager, [...keys.values()]);
+    const lines = [...alsoJournals, ...(skipsJournal ? [] : restrictions)];
     const transitions = steps.map((step): Transition => {
       const key = keys.get(step.id.toString('latin1')) as KeyErasure;
+      if (key.refuses(step)) throw new KeyIsHeld({ id: key.id, subjectHash: key.subjectHash });
       const from = key.state;
       const { entry, line, destroyAt } = key.take(step) ?? {};
       if (line && !skipsJournal) lines.push(line);
-      const transition = { from, to: key.state, key, destroyAt };
+      const transition: Transition = { from, to: key.state, key, destroyAt };
       if (!entry) return transition;
-      const { namespace, target = cause.target, ...words } = entry;
-      const event = { ...words, origin: { ...origin, namespace }, actor, reason, target };
-      return { ...transition, event: { ...event, outcome: 'ok' } };
+      const { namespace, operation, cipherId, subjectHash, target = cause.target } = entry;
+      const own = namespace === origin.namespace ? origin : { ...origin, namespace };
+      transition.event = {
+        origin: own,
+        operation,
+        outcome: 'ok',
+        actor,
+        reason,
+        cipherId,
+        subjectHash,
+        target,
+      };
+      return transition;
     });
     await this.save(manager, [...keys.values()], steps);
+    await this.restrictions.save(manager, restrictions);
     await this.journal.append(manager, lines);
     return transitions;
   }
@@ -120,6 +147,14 @@ export class KeyTransitions {
       ...provisionalDeadlines(doubted.map(({ id, destroyAt }) => ({ id, endsAt: destroyAt }))),
     ]);
   }
+}
+
+async function markHeld(manager: EntityManager, keys: KeyErasure[]): Promise<void> {
+  const holds = await Holds.lock(
+    manager,
+    keys.map(({ subjectHash }) => subjectHash),
+  );
+  for (const key of keys) key.isHeld = holds.cover(key);
 }
 
 function groupById<Row extends { id: Buffer }>(rows: Row[]): Map<string, Row[]> {

@@ -10,7 +10,12 @@ import { KeyRepository } from '../keys/key-repository';
 import { isOfCategory } from '../keys/subject-key';
 import { addErasedUsers } from './erased-users';
 import { CHUNK, type Erasure, idsOf, type KeyShred, nameOfShred, type OpenShred } from './erasure';
-import type { Undo, UserDeletion } from './erasure';
+import {
+  isRestrictionChange,
+  type RestrictionChange,
+  type Undo,
+  type UserDeletion,
+} from './erasure';
 import { AppliedShred } from './erasure.entities';
 import type { Step } from './key-erasure';
 import { type Cause, countShredded, eventsOf, KeyTransitions } from './key-transitions';
@@ -42,7 +47,7 @@ export class Replayer {
 
   /** Reads the list up to three times. Returns the number of keys that no longer decrypt. */
   async replay(origin: Origin, source: ReplaySource): Promise<number> {
-    const cause = { origin, reason: REPLAYED };
+    const cause = { origin, reason: REPLAYED, ignoresHolds: true };
     let shredded = 0;
     const flush = async <Kind extends Erasure>(
       chunk: Kind[],
@@ -57,11 +62,16 @@ export class Replayer {
       this.stepsForUsers(manager, origin, users);
 
     const undos = new Map<string, Undo>();
+    const restrictions: RestrictionChange[] = [];
+    const restrict = () =>
+      this.take({ ...cause, skipsJournal: true, restrictions: restrictions.splice(0) }, () => []);
     let hasOpenShreds = false;
     for await (const erasure of source.read()) {
+      if (isRestrictionChange(erasure) && restrictions.push(erasure) === CHUNK) await restrict();
       if (erasure.kind === 'undo') undos.set(nameOfShred(erasure), erasure);
       hasOpenShreds ||= isOpen(erasure);
     }
+    if (restrictions.length > 0) await restrict();
 
     const shreds: KeyShred[] = [];
     const users: UserDeletion[] = [];

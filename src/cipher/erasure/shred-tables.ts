@@ -5,8 +5,8 @@ import {
   placeholders,
   type SqlValue,
 } from '../../common/database/database';
-import { selectionSql, type SubjectSelection } from '../keys/subject-key';
-import { idsOf, type Undo } from './erasure';
+import { isNotHeldSql, selectionSql, type SubjectSelection } from '../keys/subject-key';
+import { idsOf, type OpenShred, type Undo } from './erasure';
 import type { UndoneShred, WaitingShred } from './erasure.entities';
 
 // The rows that go with a key's state, in plain SQL: one request may shred a million keys.
@@ -47,7 +47,7 @@ export function lockWaitingOfSubjects(
   ]);
 }
 
-/** Windows that end within the span, of keys that no shred from before it keeps waiting. */
+/** Windows that end within the span, of keys that no hold and no shred from before it keeps waiting. */
 export function endingWindows(
   manager: EntityManager,
   { from, to }: { from: number; to: number },
@@ -58,6 +58,7 @@ export function endingWindows(
   return manager.query(
     `${SELECT_WAITING} WHERE destroy_at BETWEEN ? AND ?
       AND namespace NOT IN (${placeholders(except.length)})
+      AND ${isNotHeldSql('waiting_keys')}
       AND NOT EXISTS (
         SELECT 1 FROM waiting_keys older WHERE older.id = waiting_keys.id AND older.shredded_at < ?
       ) LIMIT ${limit}`,
@@ -68,6 +69,13 @@ export function endingWindows(
 export async function deleteWaiting(manager: EntityManager, keys: { id: Buffer }[]): Promise<void> {
   const sql = `DELETE FROM waiting_keys WHERE id IN (${placeholders(keys.length)})`;
   if (keys.length > 0) await manager.query(sql, idsOf(keys));
+}
+
+/** Notes that this store has applied these open shreds. */
+export async function markApplied(manager: EntityManager, shreds: OpenShred[]): Promise<void> {
+  const sql = `INSERT INTO applied_shreds (nonce) VALUES ${shreds.map(() => '(?)').join(',')}`;
+  const nonces = shreds.map(({ nonce }) => nonce);
+  if (nonces.length > 0) await manager.query(sql, nonces);
 }
 
 export function insertsOf(waiting: WaitingShred[], ended: WaitingShred[], undos: Undo[]): Insert[] {

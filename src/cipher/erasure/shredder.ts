@@ -1,50 +1,28 @@
 import { Injectable } from '@nestjs/common';
-import { randomBytes } from 'node:crypto';
-import type { EntityManager } from 'typeorm';
 import type { ClientOrigin } from '../../common/access/origin';
 import { REPLACED, USER_DELETED } from '../../common/access/user-service-protocol';
 import { invalid, Problem } from '../../common/base/errors';
 import { KeysDatabase } from '../../common/database/database';
 import { parseCipherId } from '../../crypto/cipher-id';
-import type { AuditEvent } from '../audit/audit-event';
 import { SharedCommit } from '../commit/shared-commit';
 import { Keyring } from '../keyring/keyring';
 import type { CipherId } from '../keys/cipher-id-field';
 import { KeyRepository } from '../keys/key-repository';
 import { categoryTagOf } from '../keys/subject-key';
-import { addErasedUsers } from './erased-users';
-import {
-  CHUNK,
-  idsOf,
-  isReplacement,
-  isSameRequest,
-  NOT_A_REPLACEMENT,
-  type OpenShred,
-} from './erasure';
-import type { ShredRequest, UserShredRequest } from './erasure.dto';
-import { AppliedShred } from './erasure.entities';
+import { isReplacement, NOT_A_REPLACEMENT, type OpenShred } from './erasure';
+import type { ShredBatchRequest, ShredRequest, UserShredRequest } from './erasure.dto';
 import { JournalWriter } from './journal/journal-writer';
-import {
-  type Cause,
-  countShredded,
-  eventsOf,
-  KeyTransitions,
-  type Transition,
-} from './key-transitions';
-import { undoWindowOf } from './namespaces';
+import { countShredded, KeyIsHeld, KeyTransitions, type Transition } from './key-transitions';
+import { ClosedSubjects } from './restrictions/closed-subjects';
+import { Holds, subjectHeld } from './restrictions/holds';
 import { isServiceKey } from './service-keys';
-import { lockWaitingOfSubjects } from './shred-tables';
+import { openShredsOf, refusalEvent, requestStep, type ShredCall, unknown } from './shred-request';
+import { markApplied } from './shred-tables';
+import { SubjectShreds, type SubjectTally } from './subject-shreds';
 import { TrustedClock } from './trusted-clock';
 
-interface Request extends Cause {
-  origin: ClientOrigin;
-  /** Taken once, so that a transaction that runs twice journals the same shred twice. */
-  shreddedAt: number;
-  strict?: boolean;
-  categoryTag?: Buffer;
-  /** The deletion of this user is journalled with the shred. */
-  deletedUser?: string;
-}
+/** With a few keys each, they fill about one transaction. */
+const SUBJECTS_AT_ONCE = 125;
 
 /** Takes keys out of use on request: for good, or until their namespace's undo window ends. */
 @Injectable()
@@ -55,140 +33,137 @@ export class Shredder {
     private readonly keyring: Keyring,
     private readonly commit: SharedCommit,
     private readonly transitions: KeyTransitions,
+    private readonly subjectShreds: SubjectShreds,
+    private readonly closed: ClosedSubjects,
     private readonly journal: JournalWriter,
     private readonly clock: TrustedClock,
   ) {}
 
   /** Returns the number of keys that decrypted until now. */
   async shred(origin: ClientOrigin, body: ShredRequest): Promise<number> {
-    const { cipherIds, subject, category, actor, reason, strict } = body;
-    if (category && !subject) throw invalid('category', 'needs subject');
-    const categoryTag = category
-      ? categoryTagOf(this.keyring, origin.namespace, category)
-      : undefined;
-    const target = isReplacement(origin.namespace, { reason }) ? NOT_A_REPLACEMENT : undefined;
-    const request = { origin, actor, reason, target, strict, shreddedAt: this.clock.stamp().time };
-    if (cipherIds && !subject) return this.shredIds(request, cipherIds);
-    if (subject && !cipherIds) return this.shredSubject({ ...request, categoryTag }, subject);
-    throw invalid('cipherIds', 'or subject must be given, and not both; leave the other field out');
+    const { cipherIds, subject } = body;
+    if (subject && !cipherIds) return this.shredSubject(await this.callOf(origin, body), subject);
+    if (subject || !cipherIds)
+      throw invalid(
+        'cipherIds',
+        'or subject must be given, and not both; leave the other field out',
+      );
+    if (body.category || body.close)
+      throw invalid(body.close ? 'close' : 'category', 'needs subject');
+    return this.shredIds(await this.callOf(origin, body), cipherIds);
+  }
+
+  /** Answers each subject with that number, or with the refusal of a legal hold. */
+  async shredBatch(origin: ClientOrigin, body: ShredBatchRequest): Promise<(number | Problem)[]> {
+    const tallies = await this.shredSubjects(await this.callOf(origin, body), body.subjects);
+    const answered = new Set<SubjectTally>();
+    return tallies.map((tally, at) => {
+      if (tally.isHeld) return subjectHeld(`subjects[${at}]`);
+      return answered.has(tally) ? 0 : (answered.add(tally), tally.shredded);
+    });
   }
 
   /** For the user service: all keys of a deleted user, or those that a change has replaced. */
   shredForUser(origin: ClientOrigin, body: UserShredRequest): Promise<number> {
     const { userId, replacedCipherIds, actor } = body;
-    const request = { origin, actor, shreddedAt: this.clock.stamp().time };
+    const call = { origin, actor, shreddedAt: this.clock.stamp().time, isRetried: true };
     return replacedCipherIds
-      ? this.shredIds({ ...request, reason: REPLACED, skipsJournal: true }, replacedCipherIds)
-      : this.shredSubject({ ...request, reason: USER_DELETED, deletedUser: userId }, userId);
+      ? this.shredIds({ ...call, reason: REPLACED, skipsJournal: true }, replacedCipherIds)
+      : this.shredSubject({ ...call, reason: USER_DELETED, deletedUser: userId }, userId);
   }
 
-  private async shredIds(request: Request, cipherIds: CipherId[]): Promise<number> {
-    const { namespace } = request.origin;
+  /** For callers that delete their rows first. It records the refusals that a shred would. */
+  async areHeld(origin: ClientOrigin, { subjects, actor, reason }: ShredBatchRequest) {
+    const tallies = this.talliesOf(origin, subjects);
+    await this.database.onPrimary((manager) =>
+      this.subjectShreds.markHeld(manager, tallies, undefined, (...of) => Holds.read(...of)),
+    );
+    const held = [...new Set(tallies)].filter(({ isHeld }) => isHeld);
+    await this.commit.append(this.subjectShreds.refusals({ origin, actor, reason }, held));
+    return tallies.map(({ isHeld }) => isHeld === true);
+  }
+
+  private async callOf(
+    origin: ClientOrigin,
+    body: Omit<ShredRequest, 'subject'>,
+  ): Promise<ShredCall> {
+    const { category, close, actor, reason, strict } = body;
+    const { namespace } = origin;
+    if (category && close) throw invalid('close', 'is for a whole subject; leave category out');
+    if (close) await this.closed.announce(namespace);
+    const categoryTag = category ? categoryTagOf(this.keyring, namespace, category) : undefined;
+    const ofCategory = category && `category ${category}`;
+    const target = isReplacement(namespace, { reason }) ? NOT_A_REPLACEMENT : ofCategory;
+    const shreddedAt = this.clock.stamp().time;
+    return { origin, actor, reason, target, strict, close, categoryTag, shreddedAt };
+  }
+
+  private async shredIds(call: ShredCall, cipherIds: CipherId[]): Promise<number> {
+    const { namespace } = call.origin;
     const ids = cipherIds.map((id) => parseCipherId(String(id), namespace));
     let transitions: Transition[] = [];
     let open: OpenShred[] = [];
-    await this.commit.change(async (manager) => {
+    const change = this.commit.change(async (manager) => {
       const wellFormed = ids.filter((id) => id !== undefined);
       const rowOf = await this.keys.lock(manager, wellFormed);
       ids.forEach((id, at) => {
         const row = id && rowOf(id);
         if (row?.namespace !== namespace) {
-          if (request.strict) throw unknown(`cipherIds[${at}]`);
+          if (call.strict) throw unknown(`cipherIds[${at}]`);
         } else if (isServiceKey(row)) throw serviceKeyRefusal(`cipherIds[${at}]`);
       });
-      const stepFor = await this.stepsOf(manager, request);
-      const steps = wellFormed.map((id) => stepFor(id, null));
-      transitions = await this.transitions.apply(manager, steps, request, rowOf);
-      open = await this.noteOpen(manager, request, 'id', transitions);
+      const step = await requestStep(manager, call);
+      const steps = wellFormed.map((id) => ({ ...step, id, subjectHash: null }));
+      transitions = await this.transitions.apply(manager, steps, call, rowOf);
+      if (this.journal.storage && !call.skipsJournal) {
+        // What is in the journal stands, also if this transaction has to run again.
+        call.ignoresHolds = true;
+        open = openShredsOf(call, 'id', transitions);
+        await markApplied(manager, open);
+      }
       let next = 0;
       return ids.map((cipherId) => {
         const { event, key } = (cipherId && transitions[next++]) ?? {};
         const outcome = key?.row?.namespace === namespace ? 'key_destroyed' : 'key_not_found';
-        return event ?? { ...refusal(request, outcome), cipherId };
+        return event ?? refusalEvent(call, outcome, { cipherId });
       });
+    });
+    await change.catch(async (error: unknown) => {
+      if (!(error instanceof KeyIsHeld)) throw error;
+      const { id: cipherId, subjectHash } = error.key;
+      if (!call.isRetried)
+        await this.commit.append([refusalEvent(call, 'subject_held', { cipherId, subjectHash })]);
+      throw recorded(subjectHeld(`cipherIds[${ids.findIndex((id) => id?.equals(cipherId))}]`));
     });
     await this.finish(open);
     return countShredded(transitions);
   }
 
-  private async shredSubject(request: Request, subject: string): Promise<number> {
-    // The hash includes the namespace, so it cannot match another's keys.
-    const subjectHash = this.keyring.hashSubject(request.origin.namespace, subject);
-    let [shredded, isKnown] = [0, false];
-    let open: OpenShred[] = [];
-    for (let after: Buffer | undefined = Buffer.alloc(0); after;) {
-      const start: Buffer = after;
-      let transitions: Transition[] = [];
-      await this.commit.change(async (manager) => {
-        const { deletedUser } = request;
-        const userIds =
-          deletedUser && this.journal.storage ? await addErasedUsers(manager, [deletedUser]) : [];
-        const { ids, next } = await this.lockNextOfSubject(manager, request, subjectHash, start);
-        const isUnknown = !isKnown && ids.length === 0;
-        if (isUnknown && request.strict) throw unknown('subject');
-        after = next;
-        const stepFor = await this.stepsOf(manager, request);
-        // The subject itself comes last, for the keys that only another backup may have.
-        const steps = [...ids, ...(next || !this.journal.storage ? [] : [subjectHash])];
-        transitions = await this.transitions.apply(
-          manager,
-          steps.map((id) => stepFor(id, subjectHash)),
-          { ...request, alsoJournals: userIds.map((userId) => ({ kind: 'user', userId })) },
-        );
-        open = await this.noteOpen(manager, request, 'subject', transitions.slice(ids.length));
-        if (isUnknown) return [{ ...refusal(request, 'key_not_found'), subjectHash }];
-        return eventsOf(transitions);
-      });
-      shredded += countShredded(transitions);
-      isKnown = true;
-    }
+  private async shredSubject(call: ShredCall, subject: string): Promise<number> {
+    const [tally] = await this.shredSubjects(call, [subject]);
+    if (!tally || tally.isHeld) throw recorded(subjectHeld('subject'));
+    return tally.shredded;
+  }
+
+  private async shredSubjects(call: ShredCall, subjects: string[]): Promise<SubjectTally[]> {
+    const tallies = this.talliesOf(call.origin, subjects);
+    const open: OpenShred[] = [];
+    for (const left = [...new Set(tallies)]; left.length > 0;)
+      open.push(...(await this.subjectShreds.run(call, left.splice(0, SUBJECTS_AT_ONCE))));
     await this.finish(open);
-    return shredded;
+    return tallies;
   }
 
-  /** Live keys first, then waiting ones from `after`. `next` is where to go on, if any are left. */
-  private async lockNextOfSubject(
-    manager: EntityManager,
-    { origin, shreddedAt, categoryTag }: Request,
-    subjectHash: Buffer,
-    after: Buffer,
-  ) {
-    const subjects = { hashes: [subjectHash], categoryTag };
-    const lockLive = () => this.keys.lockOfSubjects(manager, subjects, CHUNK);
-    let live = await lockLive();
-    if (live.length === CHUNK) return { ids: idsOf(live), next: after };
-    const waiting = await lockWaitingOfSubjects(manager, subjects, after, CHUNK);
-    // Read again, since an undo may have made a key live between the two reads.
-    live = await lockLive();
-    const next = waiting[CHUNK - 1]?.id ?? (live.length === CHUNK ? after : undefined);
-    const others = waiting.filter((shred) => !isSameRequest(shred, { ...origin, shreddedAt }));
-    return { ids: idsOf([...live, ...others]), next };
-  }
-
-  private async stepsOf(manager: EntityManager, { origin, shreddedAt }: Request) {
-    const { namespace, client, requestId } = origin;
-    const windowMs = await undoWindowOf(manager, namespace);
-    const destroyAt = windowMs > 0 ? shreddedAt + windowMs : null;
-    const shred = { kind: 'request', namespace, client, requestId, shreddedAt, destroyAt } as const;
-    return (id: Buffer, subjectHash: Buffer | null) => ({ ...shred, id, subjectHash });
-  }
-
-  /** The requests that met no key. This store is marked as having applied them. */
-  private async noteOpen(
-    manager: EntityManager,
-    { origin: { namespace, client, requestId }, shreddedAt, skipsJournal, categoryTag }: Request,
-    kind: OpenShred['kind'],
-    transitions: Transition[],
-  ): Promise<OpenShred[]> {
-    if (!this.journal.storage || skipsJournal) return [];
-    const open = transitions.flatMap(({ key: { id }, event, destroyAt }) => {
-      if (event || destroyAt === undefined) return [];
-      const own = { id, subjectHash: kind === 'subject' ? id : null, nonce: randomBytes(16) };
-      return { ...own, kind, namespace, client, requestId, shreddedAt, destroyAt, categoryTag };
-    });
-    const marks = open.map(({ nonce }) => ({ nonce }));
-    if (marks.length > 0) await manager.insert(AppliedShred, marks);
-    return open;
+  /** A subject that is named twice has one tally. */
+  private talliesOf({ namespace }: ClientOrigin, subjects: string[]): SubjectTally[] {
+    const tallies = new Map<string, SubjectTally>();
+    // The hash includes the namespace, so it cannot match another's keys.
+    for (const subject of subjects)
+      tallies.set(subject, {
+        subjectHash: this.keyring.hashSubject(namespace, subject),
+        shredded: 0,
+      });
+    return subjects.map((subject) => tallies.get(subject) as SubjectTally);
   }
 
   /**
@@ -202,12 +177,8 @@ export class Shredder {
   }
 }
 
-function refusal({ origin, actor, reason, target }: Request, outcome: AuditEvent['outcome']) {
-  return { origin, operation: 'shred', outcome, actor, reason, target } as const;
-}
-
-function unknown(field: string): Problem {
-  return new Problem('key_not_found', `${field} names no key; nothing was destroyed`, { field });
+function recorded(problem: Problem): Problem {
+  return Object.assign(problem, { recorded: true });
 }
 
 function serviceKeyRefusal(field: string): Problem {

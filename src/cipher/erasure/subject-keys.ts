@@ -8,6 +8,7 @@ import { SharedCommit } from '../commit/shared-commit';
 import { Keyring } from '../keyring/keyring';
 import { KeyRepository } from '../keys/key-repository';
 import type { SubjectKey, SubjectKeysRequest } from './erasure.dto';
+import { Restrictions } from './restrictions/restrictions';
 import { TrustedClock } from './trusted-clock';
 
 @Injectable()
@@ -17,6 +18,7 @@ export class SubjectKeys {
     private readonly keys: KeyRepository,
     private readonly clock: TrustedClock,
     private readonly keyring: Keyring,
+    private readonly restrictions: Restrictions,
     private readonly commit: SharedCommit,
   ) {}
 
@@ -26,10 +28,12 @@ export class SubjectKeys {
     if (cursor !== undefined && !/^[0-9a-f]{32}$/.test(cursor)) throw badCursor();
     const limit = pageSize(request);
     const subjectHash = this.keyring.hashSubject(origin.namespace, subject);
+    const holds = await this.restrictions.holdsOn([subjectHash]);
+    const isHeld = holds.on(subjectHash).some(({ categoryTag }) => !categoryTag);
     const page = {
       after: Buffer.from(cursor ?? '', 'hex'),
       limit: limit + 1,
-      now: this.clock.latest(),
+      now: isHeld ? 0 : this.clock.latest(),
     };
     const rows = await this.database.slowRead((manager) =>
       this.keys.unexpiredOfSubject(manager, subjectHash, page),

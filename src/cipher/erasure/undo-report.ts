@@ -17,6 +17,8 @@ export class UndoReport {
   /** False if no shred of the selection could be undone. */
   hasUndone = false;
   restored = 0;
+  /** The closures that were lifted. */
+  reopened = 0;
   /** Of the selected shreds whose window was open. */
   firstShreddedAt?: number;
   private readonly ended = new Set<string>();
@@ -32,13 +34,17 @@ export class UndoReport {
     return [...this.others.values()].map(({ shred, keys }) => describeRequest(shred, keys));
   }
 
-  add(selected: WaitingShred[], transitions: Transition[], beganAt: number): void {
-    for (const { shreddedAt } of selected.filter(({ destroyAt }) => destroyAt > beganAt))
+  add(
+    selected: WaitingShred[],
+    transitions: Transition[],
+    isOpen: (shred: WaitingShred) => boolean,
+  ): void {
+    for (const { shreddedAt } of selected.filter(isOpen))
       this.firstShreddedAt = Math.min(shreddedAt, this.firstShreddedAt ?? Infinity);
     this.hasUndone ||= transitions.some(({ event }) => event);
     this.restored += transitions.filter(({ from, to }) => from !== to).length;
     const standing = [...new Set(transitions.map(({ key }) => key))].map((key) => key.standing);
-    const isOver = ({ hasKey, destroyAt }: WaitingShred) => hasKey && destroyAt <= beganAt;
+    const isOver = (shred: WaitingShred) => shred.hasKey && !isOpen(shred);
     this.addTooLate(idsOf([...selected, ...standing.flat()].filter(isOver)));
     for (const shreds of standing.filter((shreds) => !shreds.some(isOver)))
       for (const [request, shred] of new Map(shreds.map((one) => [requestOf(one), one])))

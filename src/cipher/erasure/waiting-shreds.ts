@@ -1,16 +1,16 @@
 import { Injectable } from '@nestjs/common';
 import { type FindOptionsWhere, In, MoreThan, MoreThanOrEqual } from 'typeorm';
 import type { Origin } from '../../common/access/origin';
-import { OperatorError } from '../../common/base/errors';
 import { KeysDatabase } from '../../common/database/database';
 import { SharedCommit } from '../commit/shared-commit';
 import { Keyring } from '../keyring/keyring';
 import { CHUNK, idsOf } from './erasure';
 import { EndedShred, type UndoLease, WaitingShred } from './erasure.entities';
-import { journalStateOf } from './journal/journal-identity';
 import { JournalWriter } from './journal/journal-writer';
 import { recordedEnd } from './key-erasure';
 import { eventsOf, KeyTransitions, type Transition } from './key-transitions';
+import { Holds } from './restrictions/holds';
+import { Restrictions } from './restrictions/restrictions';
 import { TrustedClock } from './trusted-clock';
 import { releaseLease, renewLease, takeLease } from './undo-lease';
 import { describeRequest, UndoReport, type WaitingRequest } from './undo-report';
@@ -30,6 +30,7 @@ export class WaitingShreds {
     private readonly transitions: KeyTransitions,
     private readonly clock: TrustedClock,
     private readonly journal: JournalWriter,
+    private readonly restrictions: Restrictions,
   ) {}
 
   /** By request, oldest first. */
@@ -55,11 +56,8 @@ export class WaitingShreds {
     selection: Selection,
     report = new UndoReport(),
   ): Promise<number> {
-    if (!this.journal.storage && (await journalStateOf(this.database.manager)).isKnown)
-      throw new OperatorError(
-        'this store has an erasure journal, and a restore would repeat a shred whose undo is not in it; set FIELDKEY_ERASURE_JOURNAL as the service has it',
-      );
-    const criteria = { ...this.criteriaOf(namespace, selection), namespace };
+    await this.journal.assertSet(this.database.manager, 'repeat a shred whose undo is not in it');
+    const criteria = { ...this.criteriaOf(namespace, selection, 'shreddedAt'), namespace };
     const leaseId = this.keyring.hashSubject(namespace, `undo:${JSON.stringify(selection)}`);
     const now = this.clock.earliest();
     const lease = await this.database.atomically((manager) =>
@@ -67,8 +65,10 @@ export class WaitingShreds {
     );
     for await (const ids of this.pagesOf(WaitingShred, criteria)) {
       const page = await this.undoPage(origin, { ...criteria, id: In(ids) }, lease);
-      report.add(page.selected, page.transitions, lease.beganAt);
+      report.add(page.selected, page.transitions, page.isOpen);
     }
+    const closures = { ...this.criteriaOf(namespace, selection, 'placedAt'), namespace };
+    report.reopened = await this.restrictions.undoClosures(origin, closures, lease.beganAt);
     // Callers may reuse a request id, and its earlier use is not what is being undone.
     const since = 'requestId' in selection && report.firstShreddedAt;
     const ended = since ? { ...criteria, destroyAt: MoreThanOrEqual(since) } : criteria;
@@ -89,23 +89,33 @@ export class WaitingShreds {
   }
 
   private async undoPage(origin: Origin, criteria: Criteria, lease: UndoLease) {
-    const page = { selected: [] as WaitingShred[], transitions: [] as Transition[] };
+    let holds = new Holds();
+    // A hold keeps a window open, or the key that it saves could never be read.
+    const isOpen = (shred: WaitingShred) => shred.destroyAt > lease.beganAt || holds.cover(shred);
+    const page = { selected: [] as WaitingShred[], transitions: [] as Transition[], isOpen };
     await this.commit.change(async (manager) => {
       await renewLease(manager, lease, this.clock.earliest());
       page.selected = await manager.findBy<WaitingShred>(WaitingShred, criteria);
+      holds = await Holds.read(
+        manager,
+        page.selected.map(({ subjectHash }) => subjectHash),
+      );
       const steps = page.selected
-        .filter(({ destroyAt }) => destroyAt > lease.beganAt)
+        .filter(isOpen)
         .map((shred) => ({ kind: 'undo', id: shred.id, destroyAt: recordedEnd(shred) }) as const);
-      page.transitions = await this.transitions.apply(manager, steps, { origin });
+      page.transitions = await this.transitions.apply(manager, steps, {
+        origin,
+        ignoresHolds: true,
+      });
       return eventsOf(page.transitions);
     });
     return page;
   }
 
-  private criteriaOf(namespace: string, selection: Selection): Criteria {
+  private criteriaOf(namespace: string, selection: Selection, time: 'shreddedAt' | 'placedAt') {
     if ('subject' in selection)
       return { subjectHash: this.keyring.hashSubject(namespace, selection.subject) };
     if ('requestId' in selection) return { requestId: selection.requestId };
-    return { client: selection.client, shreddedAt: MoreThanOrEqual(selection.since) };
+    return { client: selection.client, [time]: MoreThanOrEqual(selection.since) };
   }
 }

@@ -11,7 +11,7 @@ import { FIRST_IMPORTED_ID, firstIdAt, timeOfId } from '../../crypto/cipher-id';
 import { Scheme } from '../../crypto/record-key';
 import type { KeyRow, KeyState, LiveKey, WrappedKey } from './key-row';
 import { RecordKeyRow } from './record-key.entity';
-import { selectionSql, type SubjectSelection } from './subject-key';
+import { isNotHeldSql, selectionSql, type SubjectSelection } from './subject-key';
 
 // A waiting key is stored with `destroyed_at` set, so that older releases refuse it too, and with
 // another subject and expiry, so that they find it by neither. On SQLite the number 1 takes no room,
@@ -81,6 +81,14 @@ export class KeyRepository {
     return select(manager, `${condition} ${end}`, values);
   }
 
+  /** Whether they have a live or a waiting key. */
+  async hasAnyOf(manager: EntityManager, subjects: SubjectSelection): Promise<boolean> {
+    const [condition, values] = selectionSql(subjects);
+    const sql = `SELECT id FROM ${TABLE} WHERE ${condition}
+      UNION ALL SELECT id FROM waiting_keys WHERE ${condition} AND has_key = 1 LIMIT 1`;
+    return (await manager.query<unknown[]>(sql, [...values, ...values])).length > 0;
+  }
+
   /** The live subject keys of these subjects, in all categories, oldest first. */
   subjectKeysOf(manager: EntityManager, hashes: Buffer[]): Promise<LiveKey[]> {
     const condition = `subject_hash IN (${placeholders(hashes.length)}) AND scheme = ?`;
@@ -126,11 +134,15 @@ export class KeyRepository {
     );
   }
 
-  /** Live keys that expire within the span. Unless it starts at 0, they were also made within it. */
+  /**
+   * Live keys that expire within the span, and are not held. Unless it starts at 0, they were also
+   * made within it.
+   */
   expiring({ from, to }: { from: number; to: number }, limit: number): Promise<LiveKey[]> {
     const made = from === 0 ? [] : [firstIdAt(from), firstIdAt(to)];
     const wasMade = from === 0 ? '' : 'AND SUBSTR(id, 1, 6) BETWEEN ? AND ?';
-    const condition = `expires_at BETWEEN ? AND ? ${wasMade} ORDER BY expires_at LIMIT ${limit}`;
+    const condition = `expires_at BETWEEN ? AND ? ${wasMade} AND ${isNotHeldSql(TABLE)}
+      ORDER BY expires_at LIMIT ${limit}`;
     return select(this.database.manager, condition, [from, to, ...made]);
   }
 
@@ -245,7 +257,10 @@ export class KeyRepository {
 
 async function selectByIds(manager: EntityManager, ids: Buffer[], end: string): Promise<KeyLookup> {
   const condition = `id IN (${placeholders(ids.length)}) ${end}`;
-  const rows = ids.length > 0 ? await select(manager, condition, ids) : [];
+  return lookupOf(ids.length > 0 ? await select(manager, condition, ids) : []);
+}
+
+export function lookupOf(rows: KeyRow[]): KeyLookup {
   const byId = new Map(rows.map((row) => [row.id.toString('latin1'), row]));
   return (id) => byId.get(id.toString('latin1'));
 }

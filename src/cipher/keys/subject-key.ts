@@ -16,7 +16,7 @@ const VARIANT = 0x80;
 export const DEFAULT_CATEGORY = 'default';
 
 /** The category tag in the column that holds a key's id. */
-export const categoryTagSql = (column: string) =>
+const categoryTagSql = (column: string) =>
   `SUBSTR(${column}, ${TAG_START + 1}, ${TAG_END - TAG_START})`;
 
 /** Subjects, and optionally the one category of their keys that is meant. */
@@ -58,4 +58,11 @@ export function isSubjectKeyId(id: Buffer): boolean {
 /** No tag stands for all categories, and for the keys of single values too. */
 export function isOfCategory(id: Buffer, categoryTag?: Buffer | null): boolean {
   return !categoryTag || categoryTag.compare(id, TAG_START, TAG_END) === 0;
+}
+
+/** For such a table too: no legal hold covers the row's key. */
+export function isNotHeldSql(table: string): string {
+  return `NOT EXISTS (
+    SELECT 1 FROM restrictions held WHERE held.subject_hash = ${table}.subject_hash AND held.kind = 'hold'
+      AND (held.category_tag IS NULL OR held.category_tag = ${categoryTagSql(`${table}.id`)}))`;
 }

@@ -1,8 +1,9 @@
 import { ApiProperty } from '@nestjs/swagger';
 import { LIMITS } from '../../common/base/limits';
 import { List, Text } from '../../common/http/fields';
+import { ItemError } from '../../common/http/item-error';
 import { Attributed, SubjectField } from '../audit/audit.dto';
-import { AadField, type Encoding, EncodingField, ItemError, PlainValue } from '../cipher.dto';
+import { AadField, type Encoding, EncodingField, PlainValue } from '../cipher.dto';
 import { CategoryField } from '../keys/category-field';
 
 const CATEGORY = "Which of the subject's keys to use; `default` by default";

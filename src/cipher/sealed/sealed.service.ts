@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { outsideCategories, reachesCategory } from '../../common/access/permission';
 import { invalid, Problem } from '../../common/base/errors';
+import { itemError } from '../../common/http/item-error';
 import { formatCipherId } from '../../crypto/cipher-id';
 import { keyIdOf, openUnder, sealUnder } from '../../sdk/client/sealed-value';
 import { type AuditEvent, valuesTarget } from '../audit/audit-event';
@@ -8,7 +9,7 @@ import { ClientBudgets } from '../budgets/client-budgets';
 import { SharedCommit } from '../commit/shared-commit';
 import { Namespaces } from '../erasure/namespaces';
 import { DEFAULT_CATEGORY } from '../keys/subject-key';
-import { itemError, orRefusal, readAad, readSealed, readValue, writeValue } from '../payload';
+import { orRefusal, readAad, readSealed, readValue, writeValue } from '../payload';
 import type { LeaseItem, LeaseRequest, Leases, OpenRequest, SealRequest } from './sealed.dto';
 import { type KeyOwner, type Requester, SubjectKeyStore, type UsedKey } from './subject-key-store';
 
@@ -32,9 +33,9 @@ export class SealedService {
       if (!reachesCategory(client, category))
         throw outsideCategories(client, `items[${at}].category`);
       const value = readValue(item, `items[${at}].data`);
-      return { subject, category, value, aad: readAad(item, `items[${at}].aad`) };
+      return { subject, category, at, value, aad: readAad(item, `items[${at}].aad`) };
     });
-    const keys = await this.keys.ofOwners(origin, values, (keys) =>
+    const keys = await this.keys.ofOwners({ origin, operation: 'seal' }, values, (keys) =>
       eventsOf(
         { origin, operation: 'seal' },
         keys.map((key) => [key, undefined]),
@@ -74,19 +75,21 @@ export class SealedService {
 
   async lease(requester: Requester, { items, actor, reason }: LeaseRequest): Promise<Leases> {
     const { origin, client } = requester;
-    const wanted = items.map((item, at) => readLeaseItem(item, `items[${at}].`));
-    const names = wanted.map((one) => ('keyId' in one ? one.keyId : JSON.stringify(one)));
+    const wanted = items.map((item, at) => readLeaseItem(item, at));
+    const names = wanted.map((one) =>
+      'keyId' in one ? one.keyId : `${one.category} ${one.subject}`,
+    );
     await this.budgets.spend(origin, 'lease', new Set(names).size);
     const ids = wanted.map((one) => ('keyId' in one ? bytesOf(one.keyId) : undefined));
     const [keys, seconds] = await Promise.all([
       this.keys.ofIds(requester, ids),
       this.namespaces.leaseSecondsOf(origin.namespace),
     ]);
-    const owners = wanted.flatMap((one, at) =>
-      'subject' in one && reachesCategory(client, one.category) ? { ...one, at } : [],
+    const owners = wanted.flatMap((one) =>
+      'subject' in one && reachesCategory(client, one.category) ? one : [],
     );
     let uses: [UsedKey | undefined, Buffer | Problem][] = [];
-    await this.keys.ofOwners(origin, owners, (ownKeys) => {
+    await this.keys.ofOwners({ origin, operation: 'lease' }, owners, (ownKeys) => {
       owners.forEach(({ at }, index) => (keys[at] = ownKeys[index]));
       uses = keys.map((key) => [key, key?.secret ?? outsideCategories(client)]);
       return eventsOf({ origin, operation: 'lease', actor, reason }, uses);
@@ -100,9 +103,10 @@ export class SealedService {
   }
 }
 
-function readLeaseItem(item: LeaseItem, path: string): KeyOwner | { keyId: string } {
+function readLeaseItem(item: LeaseItem, at: number): KeyOwner | { keyId: string } {
   const { subject, category = DEFAULT_CATEGORY, keyId } = item;
-  if (subject !== undefined && keyId === undefined) return { subject, category };
+  const path = `items[${at}].`;
+  if (subject !== undefined && keyId === undefined) return { subject, category, at };
   if (keyId === undefined || subject !== undefined || item.category !== undefined)
     throw invalid(`${path}keyId`, 'must be given alone, or else subject, with any category');
   if (!/^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i.test(keyId))

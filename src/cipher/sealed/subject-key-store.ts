@@ -11,6 +11,7 @@ import { formatCipherId } from '../../crypto/cipher-id';
 import { drawRandom } from '../../crypto/random';
 import { Scheme } from '../../crypto/record-key';
 import type { AuditEvent } from '../audit/audit-event';
+import { ClosedSubjects } from '../erasure/restrictions/closed-subjects';
 import { TrustedClock } from '../erasure/trusted-clock';
 import { Keyring } from '../keyring/keyring';
 import { KeyRepository } from '../keys/key-repository';
@@ -25,6 +26,8 @@ export interface Requester {
 export interface KeyOwner {
   subject: string;
   category: string;
+  /** The item's place in the request. */
+  at: number;
 }
 
 /** Items of one request that use the same key get the same object. */
@@ -60,25 +63,32 @@ export class SubjectKeyStore {
     private readonly repository: KeyRepository,
     private readonly keys: KeyStore,
     private readonly keyring: Keyring,
+    private readonly closed: ClosedSubjects,
     private readonly clock: TrustedClock,
     private readonly logger: Logger,
   ) {}
 
   /** The key to seal under, for each owner. Resolves once new keys and the events are durable. */
   async ofOwners(
-    { namespace }: ClientOrigin,
+    call: { origin: ClientOrigin; operation: 'seal' | 'lease' },
     wanted: KeyOwner[],
     eventsOf: (keys: UsedKey<Buffer>[]) => AuditEvent[],
   ): Promise<UsedKey<Buffer>[]> {
+    const { namespace } = call.origin;
     const owners = this.hash(namespace, wanted);
     const distinct = [...new Set(owners)];
     const keysOf = () => owners.map(({ key }) => key as UsedKey<Buffer>);
-    await this.load(distinct);
-    const unknown = distinct.filter(({ key }) => !key);
-    await this.oneAtATime(unknown, async () => {
-      await this.search(unknown);
-      const made = unknown.filter(({ key }) => !key).map((owner) => this.make(namespace, owner));
-      await this.keys.add(made, eventsOf(keysOf()));
+    const fieldOf = (index: number) => `items[${wanted[index]?.at}].subject`;
+    await this.closed.whileOpen(call, owners, fieldOf, async () => {
+      await this.load(distinct);
+      const unknown = distinct.filter(({ key }) => !key);
+      let made: NewKey[] = [];
+      await this.oneAtATime(unknown, async () => {
+        await this.search(unknown);
+        made = unknown.filter(({ key }) => !key).map((owner) => this.make(namespace, owner));
+        await this.keys.add(made, eventsOf(keysOf()));
+      });
+      return made;
     });
     return keysOf();
   }

@@ -79,7 +79,7 @@ export function Text(
 }
 
 // The length alone settles it for most texts, and keeps a huge one from being counted.
-function hasAtMostCharacters(text: string, max: number): boolean {
+export function hasAtMostCharacters(text: string, max: number): boolean {
   return text.length <= max || (text.length <= 2 * max && countCharacters(text) <= max);
 }
 

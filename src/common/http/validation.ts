@@ -38,7 +38,7 @@ export class DtoPipe implements PipeTransform {
   }
 }
 
-function validated<Dto extends object>(dto: Type<Dto>, input: unknown, path = ''): Dto {
+export function validated<Dto extends object>(dto: Type<Dto>, input: unknown, path = ''): Dto {
   if (typeof input !== 'object' || input === null || Array.isArray(input)) {
     if (path) throw invalid(path.slice(0, -1), 'must be a JSON object');
     throw new Problem('invalid_request', 'The body must be a JSON object');

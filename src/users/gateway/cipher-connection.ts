@@ -33,6 +33,7 @@ export class CipherConnection implements OnApplicationShutdown {
       if (!isFieldkeyError(error)) throw error;
       const { code, message, field } = error;
       if (field === 'cursor') throw new Problem('invalid_request', message, { field });
+      if (code === 'subject_held' || code === 'subject_closed') throw new Problem(code, message);
       this.logger.error({ code, cause: message }, 'the cipher service failed');
       throw new Problem('unavailable', 'The cipher service is unavailable; retry shortly');
     }

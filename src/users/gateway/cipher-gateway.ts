@@ -32,6 +32,11 @@ export abstract class CipherGateway {
 
   abstract shred(target: ShredTarget, context: CallContext): Promise<void>;
 
+  /** Whether a legal hold would refuse the shred of this user. */
+  abstract isHeld(userId: string, context: CallContext): Promise<boolean>;
+
+  abstract hasHolds(): Promise<boolean>;
+
   abstract blindIndex(index: string, values: string[], context: CallContext): Promise<string[]>;
 
   abstract record(event: UserAuditEntry, context: CallContext): Promise<void>;

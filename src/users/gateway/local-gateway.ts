@@ -5,6 +5,7 @@ import { BudgetLedger } from '../../cipher/budgets/budget-ledger';
 import { BulkSealer } from '../../cipher/bulk/bulk-sealer';
 import type { Encrypted, EncryptRequest } from '../../cipher/cipher.dto';
 import { CipherService } from '../../cipher/cipher.service';
+import { Restrictions } from '../../cipher/erasure/restrictions/restrictions';
 import { Shredder } from '../../cipher/erasure/shredder';
 import { UserEvents } from '../../cipher/user-events';
 import { USERS_NAMESPACE, userSideOrigin } from '../../common/access/caller';
@@ -26,6 +27,7 @@ export class LocalGateway implements CipherGateway {
   constructor(
     private readonly cipher: CipherService,
     private readonly shredder: Shredder,
+    private readonly restrictions: Restrictions,
     private readonly audit: AuditService,
     private readonly userEvents: UserEvents,
     private readonly budget: ReadBudget,
@@ -47,6 +49,15 @@ export class LocalGateway implements CipherGateway {
 
   async shred(target: ShredTarget, context: CallContext): Promise<void> {
     await this.shredder.shredForUser(userSideOrigin(context), target);
+  }
+
+  async isHeld(userId: string, context: CallContext): Promise<boolean> {
+    const [isHeld] = await this.shredder.areHeld(userSideOrigin(context), { subjects: [userId] });
+    return isHeld === true;
+  }
+
+  hasHolds(): Promise<boolean> {
+    return this.restrictions.hasHolds(USERS_NAMESPACE);
   }
 
   blindIndex(index: string, values: string[], context: CallContext): Promise<string[]> {

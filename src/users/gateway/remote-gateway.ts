@@ -3,6 +3,7 @@ import { LRUCache } from 'lru-cache';
 import type { AuditItem, AuditQuery } from '../../cipher/audit/audit.dto';
 import type { Encrypted, EncryptRequest } from '../../cipher/cipher.dto';
 import type { IdentityWithConditions } from '../../cipher/clients/whoami.dto';
+import type { Erasable, HoldsExist } from '../../cipher/erasure/restrictions/restrictions.dto';
 import type { ClientCaller } from '../../common/access/caller';
 import { type Budget, type Grant, ReadBudget } from '../../common/access/read-budget';
 import { hashToken, kindOfToken } from '../../common/access/token';
@@ -76,6 +77,21 @@ export class RemoteGateway implements CipherGateway {
     );
   }
 
+  async isHeld(userId: string, { requestId, actor }: CallContext): Promise<boolean> {
+    const body = { subjects: [userId], actor };
+    const answer = await this.connection.call((client) =>
+      client.request<Erasable>('subjects/erasable', body, { requestId }).catch(withoutHolds),
+    );
+    return answer?.results[0] === 'subject_held';
+  }
+
+  async hasHolds(): Promise<boolean> {
+    const answer = await this.connection.call((client) =>
+      client.request<HoldsExist>('erasures/holds').catch(withoutHolds),
+    );
+    return answer?.hasHolds ?? false;
+  }
+
   blindIndex(index: string, values: string[], { requestId }: CallContext): Promise<string[]> {
     return this.connection.call((client) => client.blindIndex(index, values, { requestId }));
   }
@@ -129,4 +145,9 @@ export class RemoteGateway implements CipherGateway {
       }
     });
   }
+}
+
+/** A cipher service of an earlier release has no holds, and no routes to ask about them. */
+function withoutHolds(error: unknown): undefined {
+  if (!isFieldkeyError(error, 'not_found')) throw error;
 }

@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { InjectRepository } from '@nestjs/typeorm';
 import { randomUUID } from 'node:crypto';
 import { type EntityManager, In, MoreThan, Repository } from 'typeorm';
-import { isProblem } from '../../common/base/errors';
+import { isProblem, Problem } from '../../common/base/errors';
 import { UsersDatabase } from '../../common/database/database';
 import { Logger } from '../../common/observability/logger';
 import { type CallContext, CipherGateway } from '../gateway/cipher-gateway';
@@ -24,6 +24,7 @@ export function pendingShredOf(row: IdentityRow, { actor }: CallContext): Pendin
 @Injectable()
 export class Eraser {
   private lastTried = '';
+  private hasHolds = false;
 
   constructor(
     private readonly database: UsersDatabase,
@@ -34,7 +35,34 @@ export class Eraser {
   ) {}
 
   /** Resolves only once the keys are destroyed. A repeat finishes an interrupted call. */
-  async erase(userId: string, { requestId, actor }: CallContext): Promise<void> {
+  async erase(userId: string, context: CallContext): Promise<void> {
+    await this.assertNotHeld(userId, context);
+    await this.remove(userId, context).catch((error: unknown) => {
+      if (!isProblem(error, 'subject_held')) throw error;
+      const detail = 'The user is removed, but a legal hold that came meanwhile keeps their keys';
+      throw new Problem('subject_held', detail);
+    });
+  }
+
+  async watchHolds(): Promise<void> {
+    this.hasHolds = await this.gateway.hasHolds().catch(() => this.hasHolds);
+  }
+
+  /** While the cipher side is away a deletion goes ahead, unless some user is known to be held. */
+  private async assertNotHeld(userId: string, context: CallContext): Promise<void> {
+    const isHeld = await this.gateway.isHeld(userId, context).catch(() => {
+      if (!this.hasHolds) return false;
+      throw new Problem(
+        'unavailable',
+        'Legal holds cannot be checked, so nothing was deleted; retry shortly',
+      );
+    });
+    this.hasHolds ||= isHeld;
+    if (isHeld)
+      throw new Problem('subject_held', 'The user is under a legal hold; nothing was deleted');
+  }
+
+  private async remove(userId: string, { requestId, actor }: CallContext): Promise<void> {
     const pending = await this.database.atomically(async (manager) => {
       await manager.delete(IdentityRow, { userId });
       const { affected } = await manager.delete(Account, { id: userId });
@@ -50,7 +78,7 @@ export class Eraser {
   /** Repeats a deletion that a restore may have undone. Returns whether the user was there. */
   async eraseIfThere(userId: string, context: CallContext): Promise<boolean> {
     try {
-      await this.erase(userId, context);
+      await this.remove(userId, context).catch(untilReleased);
       return true;
     } catch (error) {
       if (isProblem(error, 'not_found')) return false;
@@ -79,7 +107,7 @@ export class Eraser {
       // failover can take the change back and leave its user without keys.
       await this.pendingShreds.update({ id: pending.id }, { userId: pending.userId });
       const isDue = await this.database.onPrimary((manager) => isGenuine(manager, pending));
-      if (isDue) await this.shred(pending, randomUUID());
+      if (isDue) await this.shred(pending, randomUUID()).catch(untilReleased);
       else {
         this.logger.error(
           { userId: pending.userId },
@@ -106,6 +134,11 @@ export class Eraser {
     await this.pendingShreds.delete({ id });
     await this.database.scrub();
   }
+}
+
+/** The pending shred stays, and goes through after the last hold's release. */
+function untilReleased(error: unknown): void {
+  if (!isProblem(error, 'subject_held')) throw error;
 }
 
 /** A genuine pending shred names keys that no row uses. Any other was inserted by hand. */

@@ -33,6 +33,7 @@ const PROVIDERS = [
 export class IdentityModule {
   constructor(eraser: Eraser, database: UsersDatabase, scheduler: Scheduler, readiness: Readiness) {
     scheduler.every(2 * SECOND, 'finish interrupted shreds', () => eraser.shredAllPending());
+    scheduler.every(5 * SECOND, 'watch for legal holds', () => eraser.watchHolds());
     scheduler.every(SECOND, 'scrub the users database', () => database.finishScrub());
     readiness.require('the users database cannot be read', () => database.manager.exists(Account));
   }

@@ -2,7 +2,7 @@ import type { KeyObject } from 'node:crypto';
 import { formatTime } from '../../../common/base/time';
 import { unwrap, wrap } from '../../../crypto/key-wrap';
 import { keyedHash } from '../../../crypto/keyed-hash';
-import type { Erasure } from '../erasure';
+import { type Erasure, isRestrictionChange, type RestrictionChange } from '../erasure';
 
 // A line is a JSON object that ends in its MAC. That covers the file's name and the line's number,
 // so a line that was moved, or follows a removed one, fails too.
@@ -19,6 +19,9 @@ interface Line {
   subjectHash?: string;
   nonce?: string;
   categoryTag?: string;
+  placedAt: string;
+  category?: string;
+  reason?: string;
   user: string;
 }
 
@@ -70,11 +73,22 @@ export class JournalLines {
     const destroyAt = line.destroyAt ? Date.parse(line.destroyAt) : null;
     if (kind === 'undo') return { kind, id, destroyAt: destroyAt as number };
     const subjectHash = line.subjectHash ? Buffer.from(line.subjectHash, 'hex') : null;
+    const categoryTag = line.categoryTag ? Buffer.from(line.categoryTag, 'hex') : undefined;
+    if (kind === 'lift') return { kind, id, subjectHash: subjectHash as Buffer };
+    if (kind === 'hold' || kind === 'closure') {
+      const { category = null, reason = null } = line;
+      const request = { namespace, client, requestId, placedAt: Date.parse(line.placedAt), reason };
+      const scope = {
+        subjectHash: subjectHash as Buffer,
+        category,
+        categoryTag: categoryTag ?? null,
+      };
+      return { kind, id, ...request, ...scope, destroyAt };
+    }
     const shreddedAt = Date.parse(line.shreddedAt);
     const shred = { id, namespace, subjectHash, client, requestId, shreddedAt, destroyAt };
     if (kind === 'shred') return { ...shred, kind };
     const nonce = Buffer.from(line.nonce ?? '', 'hex');
-    const categoryTag = line.categoryTag ? Buffer.from(line.categoryTag, 'hex') : undefined;
     return { ...shred, kind, nonce, categoryTag, subjectHash: kind === 'subject' ? id : null };
   }
 
@@ -93,6 +107,7 @@ export class JournalLines {
       );
       return { user: sealed.toString('base64') };
     }
+    if (isRestrictionChange(erasure)) return restrictionFields(erasure);
     const id = erasure.id.toString('hex');
     const destroyAt = erasure.destroyAt === null ? undefined : formatTime(erasure.destroyAt);
     if (erasure.kind === 'undo') return { id, destroyAt };
@@ -111,4 +126,21 @@ export class JournalLines {
     const mac = keyedHash(this.auditKey, ['journal-line', this.file, number, body]);
     return `${body},"mac":"${mac.toString('hex', 0, 16)}"}`;
   }
+}
+
+function restrictionFields(change: RestrictionChange): Partial<Line> {
+  const about = { id: change.id.toString('hex'), subjectHash: change.subjectHash.toString('hex') };
+  if (change.kind === 'lift') return about;
+  const { namespace, client, requestId, placedAt, destroyAt, category, categoryTag } = change;
+  return {
+    ...about,
+    namespace,
+    client,
+    requestId,
+    placedAt: formatTime(placedAt),
+    destroyAt: destroyAt === null ? undefined : formatTime(destroyAt),
+    category: category ?? undefined,
+    categoryTag: categoryTag?.toString('hex'),
+    reason: change.reason ?? undefined,
+  };
 }

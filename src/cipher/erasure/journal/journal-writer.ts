@@ -3,7 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Counter } from 'prom-client';
 import type { EntityManager } from 'typeorm';
-import { errorCodeOf, Problem } from '../../../common/base/errors';
+import { errorCodeOf, OperatorError, Problem } from '../../../common/base/errors';
 import { Settings } from '../../../common/config/settings';
 import { Logger } from '../../../common/observability/logger';
 import { Metrics } from '../../../common/observability/metrics';
@@ -11,6 +11,7 @@ import { Keyring } from '../../keyring/keyring';
 import type { Erasure } from '../erasure';
 import { ErasureState, JournalCursor, THE_ROW } from '../erasure.entities';
 import { TrustedClock } from '../trusted-clock';
+import { journalStateOf } from './journal-identity';
 import { dayOf, JournalLines } from './journal-line';
 import { JournalStorage } from './journal-storage';
 
@@ -55,6 +56,14 @@ export class JournalWriter {
       },
     );
     await moveCursor(manager, cursor.entries - erasures.length, cursor);
+  }
+
+  /** For a command whose work must outlast a restore. */
+  async assertSet(manager: EntityManager, otherwise: string): Promise<void> {
+    if (!this.storage && (await journalStateOf(manager)).isKnown)
+      throw new OperatorError(
+        `this store has an erasure journal, and a restore would ${otherwise}; set FIELDKEY_ERASURE_JOURNAL as the service has it`,
+      );
   }
 
   // Every other commit waits meanwhile, so a disk or a server that hangs is waited for once, and briefly.

@@ -5,6 +5,8 @@ import { Namespaces } from '../../../../src/cipher/erasure/namespaces';
 import { WaitingShreds } from '../../../../src/cipher/erasure/waiting-shreds';
 import { KeyRotation } from '../../../../src/cipher/maintenance/key-rotation';
 import { DAY, MINUTE } from '../../../../src/common/base/time';
+import { formatCipherId } from '../../../../src/crypto/cipher-id';
+import { keyIdOf, parseSealed } from '../../../../src/sdk/client/sealed-value';
 import { snapshot } from '../../../app/backup/snapshot';
 import { idBytes } from '../../../support/store';
 
@@ -21,6 +23,7 @@ const index = fc.nat(7);
 /** Low numbers pick the newest. */
 const pick = (list, at) => list.at(-1 - (at % list.length));
 const subjects = fc.constantFrom('ann', 'bob');
+const categories = fc.constantFrom('contact', 'health');
 const clients = fc.constantFrom('a', 'b');
 
 /** A command with these arguments. The service is compared with the model after each. */
@@ -36,9 +39,21 @@ function command(name, args, run, check = () => true) {
 }
 
 async function compare(model, service) {
-  if (model.values.length === 0) return;
-  const results = await service.as().decryptAll(model.values.map(({ sealed }) => sealed));
-  model.values.forEach((value, at) => {
+  const singles = model.values.filter(({ category }) => !category);
+  const sealed = model.values.filter(({ category }) => category);
+  const read = async (path, items) =>
+    items.length > 0 ? (await service.as().ok('POST', path, { items })).results : [];
+  const results = [
+    ...(await read(
+      '/decrypt/batch',
+      singles.map(({ stored }) => stored),
+    )),
+    ...(await read(
+      '/open',
+      sealed.map(({ stored }) => stored),
+    )),
+  ];
+  [...singles, ...sealed].forEach((value, at) => {
     const { data, error } = results[at];
     if (model.mustBeReadable(value)) assert.equal(data ?? error.code, value.data);
     else if (model.mustBeRefused(value)) assert.ok(error, `${value.data} is readable`);
@@ -49,7 +64,7 @@ async function compare(model, service) {
 async function runTasks(model, service) {
   await service.runTasks();
   const due = model.values.filter((value) => model.mustBeDestroyed(value));
-  const ids = due.map(({ sealed }) => idBytes(sealed.cipherId));
+  const ids = due.map(({ keyId }) => idBytes(keyId));
   const kept = `record_keys WHERE wrapped_key IS NOT NULL AND id IN (${ids.map(() => '?')})`;
   if (ids.length > 0)
     assert.equal(await service.store.count('keys', kept, ids), 0, 'a key is not destroyed');
@@ -61,11 +76,38 @@ async function pass(model, service, ms) {
   await runTasks(model, service);
 }
 
-async function shred(model, service, client, body, values) {
+async function post(service, client, path, body) {
   const requestId = `request-${(requests += 1)}`;
-  const { status } = await service.as(client).post('/shred', body, { 'x-request-id': requestId });
-  assert.equal(status, 200);
-  model.shredded({ client, requestId, subject: body.subject }, values);
+  const answer = await service.as(client).post(path, body, { 'x-request-id': requestId });
+  return { ...answer, request: { client, requestId } };
+}
+
+/** A hold must refuse the shred of a readable value that it covers, and may refuse only if it could cover one. */
+function isRefused(model, code, values, mayRefuse) {
+  const isKept = (value) => model.holdsOn(value).length > 0 && model.mustBeReadable(value);
+  if (code === undefined) assert.ok(!values.some(isKept), 'a held key was shredded');
+  else assert.equal(code, mayRefuse ? 'subject_held' : undefined);
+  return code !== undefined;
+}
+
+function shreddedSubject(model, request, { subject, category, close }, code) {
+  const isMeant = (other) =>
+    other.subject === subject && (!category || other.category === category);
+  const values = model.values.filter(isMeant);
+  const mayRefuse = model.holds.some((hold) =>
+    isMeant({ ...hold, category: hold.category ?? category }),
+  );
+  if (!isRefused(model, code, values, mayRefuse))
+    model.shredded({ ...request, subject }, values, close ? [subject] : []);
+}
+
+/** Undefined if the subject is closed. */
+async function storeValue(model, service, path, body, subject) {
+  const answer = await service.as().post(path, body);
+  const isClosed = model.isClosed(subject);
+  if (isClosed !== 'perhaps') assert.equal(answer.status, isClosed ? 409 : 200);
+  if (answer.status === 200) return answer.body;
+  assert.equal(answer.body.code, 'subject_closed');
 }
 
 export async function setWindow(model, service, windowMs) {
@@ -91,29 +133,104 @@ const encrypt = command(
   async (model, service, { subject, ttl }) => {
     const value = { data: `value ${model.values.length}`, subject: model.prefix + subject };
     const ttlSeconds = ttl && ttl / 1000;
-    const sealed = await service.as().encrypt(value.data, { subject: value.subject, ttlSeconds });
-    model.encrypted({ ...value, sealed }, ttl);
+    const stored = await storeValue(
+      model,
+      service,
+      '/encrypt',
+      { ...value, ttlSeconds },
+      value.subject,
+    );
+    if (stored) model.encrypted({ ...value, stored, keyId: stored.cipherId }, ttl);
+  },
+);
+
+// The values under one key share its fate, so the model follows the first.
+const seal = command(
+  'seal',
+  { subject: subjects, category: categories },
+  async (model, service, { subject, category }) => {
+    const value = {
+      data: `value ${model.values.length}`,
+      subject: model.prefix + subject,
+      category,
+    };
+    const answer = await storeValue(model, service, '/seal', { items: [value] }, value.subject);
+    if (!answer) return;
+    const [stored] = answer.results;
+    const keyId = formatCipherId(keyIdOf(parseSealed(stored.sealed)));
+    const first = model.values.find((other) => other.keyId === keyId);
+    if (!first) return model.encrypted({ ...value, stored, keyId });
+    assert.deepEqual([first.subject, first.category], [value.subject, category]);
+    assert.ok(!model.mustBeRefused(first), 'an erased key was used again');
   },
 );
 
 const shredByIds = command(
   'shredByIds',
   { client: clients, which: fc.array(index, { minLength: 1, maxLength: 2 }) },
-  (model, service, { client, which }) => {
+  async (model, service, { client, which }) => {
     const values = which.map((at) => pick(model.values, at));
-    const cipherIds = values.map(({ sealed }) => sealed.cipherId);
-    return shred(model, service, client, { cipherIds }, values);
+    const cipherIds = values.map(({ keyId }) => keyId);
+    const { body, request } = await post(service, client, '/shred', { cipherIds });
+    const mayRefuse = values.some((value) => model.holdsOn(value).length > 0);
+    if (!isRefused(model, body.code, values, mayRefuse)) model.shredded(request, values);
   },
   hasValues,
 );
 
+const shredOptions = fc.constantFrom({}, {}, { category: 'health' }, { close: true });
+
 const shredBySubject = command(
   'shredBySubject',
-  { client: clients, subject: subjects },
-  (model, service, { client, subject: name }) => {
+  { client: clients, subject: subjects, options: shredOptions },
+  async (model, service, { client, subject, options }) => {
+    const shred = { subject: model.prefix + subject, ...options };
+    const { body, request } = await post(service, client, '/shred', shred);
+    shreddedSubject(model, request, shred, body.code);
+  },
+);
+
+const shredBatch = command(
+  'shredBatch',
+  { client: clients, options: shredOptions },
+  async (model, service, { client, options }) => {
+    const subjects = ['ann', 'bob'].map((name) => model.prefix + name);
+    const { body, request } = await post(service, client, '/shred/batch', { subjects, ...options });
+    for (const [at, subject] of subjects.entries())
+      shreddedSubject(model, request, { subject, ...options }, body.results[at].error?.code);
+  },
+);
+
+const hold = command(
+  'hold',
+  { subject: subjects, category: fc.constantFrom(undefined, undefined, 'health') },
+  async (model, service, { subject, category }) => {
+    const scope = { subject: model.prefix + subject, category };
+    model.held({
+      ...scope,
+      ...(await service.as().ok('POST', '/holds', { ...scope, reason: 'a case' })),
+    });
+  },
+);
+
+const release = command(
+  'release',
+  { which: index },
+  async (model, service, { which }) => {
+    const [{ id }] = model.holds.splice(which % model.holds.length, 1);
+    await service.as().ok('POST', '/holds/release', { id, reason: 'settled' });
+  },
+  (model) => model.holds.length > 0,
+);
+
+const reopen = command(
+  'reopen',
+  { subject: subjects },
+  async (model, service, { subject: name }) => {
     const subject = model.prefix + name;
-    const values = model.values.filter((value) => value.subject === subject);
-    return shred(model, service, client, { subject }, values);
+    const { reopened } = await service.as().ok('POST', '/subjects/reopen', { subject });
+    if (model.isClosed(subject) !== 'perhaps') assert.equal(reopened, model.isClosed(subject));
+    model.reopened(subject);
   },
 );
 
@@ -186,7 +303,12 @@ const weighted = (...pairs) =>
   fc.oneof(...pairs.map(([weight, arbitrary]) => ({ weight, arbitrary })));
 
 const anyTime = weighted(
-  [12, encrypt],
+  [10, encrypt],
+  [6, seal],
+  [1, shredBatch],
+  [3, hold],
+  [4, release],
+  [3, reopen],
   [6, shredByIds],
   [6, shredBySubject],
   [6, undoRequest],
@@ -223,7 +345,7 @@ export function settle(model, service) {
 
 export const sequences = fc.record({
   windowMs: fc.constantFrom(...WINDOWS),
-  commands: fc.array(weighted([48, anyTime], [4, wait], [6, restore], [3, leap]), {
+  commands: fc.array(weighted([60, anyTime], [4, wait], [6, restore], [3, leap]), {
     minLength: 1,
     maxLength: 30,
     size: 'max',

@@ -3,7 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { onCleanUp } from '../../../support/resources';
 import { InProcessStore } from '../../../support/in-process';
-import { Store } from '../../../support/store';
+import { CIPHER_SCOPES, Store } from '../../../support/store';
 
 const TASKS = ['watch the clock', 'correct deadlines', 'destroy expired keys', 'end undo windows'];
 
@@ -27,7 +27,13 @@ export class Service {
     service.#takeOverClocks();
     service.tokens = {};
     for (const client of ['a', 'b'])
-      service.tokens[client] = await store.client(client, undefined, '--namespace app');
+      service.tokens[client] = await store.client(
+        client,
+        `${CIPHER_SCOPES},hold`,
+        '--namespace app',
+      );
+    // Or the first shred that closes a subject would wait for other instances to learn of it.
+    await store.sql('keys', "INSERT INTO closing_namespaces VALUES ('app')");
     await service.serve();
     await service.runTasks();
     return service;
@@ -35,6 +41,7 @@ export class Service {
 
   async serve() {
     this.server = await this.store.serve({ only: 'cipher', scheduled: false });
+    this.skipped += 3000;
   }
 
   as(client = 'a') {
