@@ -15,7 +15,7 @@ const LAYERS = [
     'transit sealed *.ts apply issuers activity maintenance erasure budgets bulk clients keys commit audit keyring',
   ),
   below('common/', 'access http config database scheduling observability files base'),
-  below('sdk/', 'nest typeorm client'),
+  below('sdk/', 'nest typeorm prisma drizzle core client'),
 ];
 
 const zones = [
@@ -81,7 +81,7 @@ export default typescript.config(
     rules: { 'no-restricted-syntax': ['error', ...DIALECT_CHECKS] },
   },
   forbid(
-    ['src/crypto/**', 'src/sdk/client/**'],
+    ['src/crypto/**', 'src/sdk/client/**', 'src/sdk/core/**'],
     '^(@nestjs/|typeorm|fastify|mysql2|better-sqlite3)',
     'This folder loads no framework and no database driver.',
   ),

@@ -163,6 +163,8 @@ export interface SubjectKeysPage {
 export interface SubjectCheckInput {
   cipherId: CipherId;
   subject: string;
+  /** A sealed value's key of another category is `other_subject` too. */
+  category?: string;
 }
 
 /** A key without any subject is `other_subject`. */

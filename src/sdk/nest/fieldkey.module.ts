@@ -12,7 +12,7 @@ import type { DataSource } from 'typeorm';
 import { type ClientOptions, FieldkeyClient } from '../client';
 import { EncryptedFields, type EncryptFieldsOptions } from '../typeorm';
 import { expectCipher } from '../typeorm/rows/attachments';
-import { checkFieldsOptions, FieldCipher } from '../typeorm/rows/field-cipher';
+import { checkFieldsOptions, FieldCipher } from '../core/rows/field-cipher';
 
 /** A data source's name, with the options of `encryptFields` for it. */
 export interface FieldkeyDataSource extends EncryptFieldsOptions {

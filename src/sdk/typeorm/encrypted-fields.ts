@@ -1,25 +1,33 @@
 import type {
   DataSource,
-  EntityMetadata,
+  EntityManager,
   EntityTarget,
   FindOptionsWhere,
   ObjectLiteral,
 } from 'typeorm';
-import type { FieldkeyClient } from '../client';
-import { backfill, type BackfillReport, verify, type VerifyReport } from './backfill';
-import { type EraseOptions, Erasure } from './erase';
-import { assertHooked } from './hooks/install';
-import { fieldsOf } from './model/fields-of';
-import { attach, isAttached } from './rows/attachments';
+import type { Attribution, FieldkeyClient, ShredResults } from '../client';
 import {
-  checkFieldsOptions,
+  type BackfillReport,
+  EncryptedTables,
   type EncryptFieldsOptions,
-  FieldCipher,
-  searchTerm,
-} from './rows/field-cipher';
+  type EraseSubjectOptions,
+  type Model,
+  type SubjectExport,
+  type VerifyReport,
+  type WalkOptions,
+} from '../core';
+import { Erasure } from '../core/erase';
+import { searchTerm } from '../core/rows/field-cipher';
+import { assertHooked } from './hooks/install';
+import { fieldsOf, modelOf, modelsOf } from './model/entity-model';
+import { attach, isAttached } from './rows/attachments';
+import { connectionOf, poolOf } from './rows/connections';
 import { conditionsOf } from './search';
-import { warnOfSharedSubjects } from './shared-subjects';
-import type { WalkOptions } from './scan';
+
+export interface EraseOptions extends Attribution {
+  /** Works inside this transaction. A rollback does not bring the keys back. */
+  manager?: EntityManager;
+}
 
 type Wanted<Entity> = FindOptionsWhere<Entity> | Record<string, unknown>;
 
@@ -38,9 +46,7 @@ export function encryptFields(
 
 /** What can be done with the encrypted fields of one data source, besides loading and saving. */
 export class EncryptedFields {
-  private readonly cipher: FieldCipher;
-  /** A search may be prepared inside a transaction that we cannot see. */
-  private readonly searching: FieldCipher;
+  private readonly tables: EncryptedTables;
 
   constructor(
     private readonly dataSource: DataSource,
@@ -51,10 +57,15 @@ export class EncryptedFields {
       throw new TypeError('encryptFields() was already called for this data source');
     assertHooked(dataSource);
     dataSource.entityMetadatas.forEach(fieldsOf);
-    this.cipher = new FieldCipher(client, checkFieldsOptions(options));
-    this.searching = this.cipher.holding('connection');
-    attach(dataSource, this.cipher);
-    warnOfSharedSubjects({ dataSource, cipher: this.cipher });
+    const database = {
+      get models() {
+        return modelsOf(dataSource);
+      },
+      connection: poolOf(dataSource),
+      isOpen: () => dataSource.isInitialized,
+    };
+    this.tables = new EncryptedTables(database, client, options);
+    attach(dataSource, this.tables);
     // Callers may take it out of this object.
     this.index = this.index.bind(this);
   }
@@ -71,7 +82,7 @@ export class EncryptedFields {
   async where(entity: EntityTarget<ObjectLiteral>, wanted: object): Promise<unknown> {
     // TypeORM would take undefined for no condition, and find every row.
     if (typeof wanted !== 'object' || !wanted) throw new TypeError('where() needs conditions');
-    return conditionsOf(this.searching, this.dataSource.getMetadata(entity), wanted);
+    return conditionsOf(this.tables, this.dataSource.getMetadata(entity), wanted);
   }
 
   /** The value to look for in `<property>Index`. */
@@ -82,8 +93,10 @@ export class EncryptedFields {
   ): Promise<string> {
     for (const field of fieldsOf(this.dataSource.getMetadata(entity)))
       for (const index of field.indexes)
-        if (field.column.propertyPath + index.suffix === property)
-          return (await this.searching.hash(index, [searchTerm(field, index, value)]))[0] as string;
+        if (field.column.propertyPath + index.suffix === property) {
+          const cipher = this.tables.cipher.holding('connection');
+          return (await cipher.hash(index, [searchTerm(field, index, value)]))[0] as string;
+        }
     throw new TypeError(`${property} has no blind index`);
   }
 
@@ -91,11 +104,25 @@ export class EncryptedFields {
    * Erases a person: shreds the subject, such as `patient/30`, then clears its masks, indexes and
    * old columns in every entity. The scope is added for you. Gives the number of keys.
    */
-  async eraseSubject(subject: string, options: EraseOptions = {}): Promise<number> {
-    // What `patient/${id}` gives for a missing id would erase nobody, and look like success.
-    if (typeof subject !== 'string' || /(^|\/undefined)$/.test(subject))
-      throw new TypeError('eraseSubject() needs a whole subject, such as patient/30');
-    return this.erasure(options).ofSubject(subject);
+  eraseSubject(subject: string, options?: EraseOptions & EraseSubjectOptions): Promise<number>;
+  /** The same for any number of people, with a result for each. */
+  eraseSubject(
+    subjects: readonly string[],
+    options?: EraseOptions & EraseSubjectOptions,
+  ): Promise<ShredResults>;
+  async eraseSubject(
+    subjects: string | readonly string[],
+    { manager, ...options }: EraseOptions & EraseSubjectOptions = {},
+  ): Promise<number | ShredResults> {
+    return this.tables.eraseSubject(subjects, options, this.connectionFor(manager));
+  }
+
+  /** A person's rows from every entity with an encrypted property, decrypted, as JSON. */
+  async exportSubject(
+    subject: string,
+    { manager, ...options }: EraseOptions = {},
+  ): Promise<SubjectExport> {
+    return this.tables.exportSubject(subject, options, this.connectionFor(manager));
   }
 
   /** Destroys the values that one row holds now, and nothing else of their subject. */
@@ -104,8 +131,8 @@ export class EncryptedFields {
     id: Id,
     options: EraseOptions = {},
   ): Promise<number> {
-    const metadata = this.encrypted(entity);
-    return this.erasure(options).ofRow(metadata, metadata.ensureEntityIdMap(id ?? {}));
+    const model = this.encrypted(entity);
+    return this.erasure(options).ofRow(model, model.idMapOf(id ?? {}));
   }
 
   /** Does `eraseSubject` for each subject of this row. For a visit, that is the whole patient. */
@@ -114,11 +141,8 @@ export class EncryptedFields {
     id: Id,
     options: EraseOptions = {},
   ): Promise<number> {
-    const metadata = this.encrypted(entity);
-    return this.erasure(options).ofRowAndItsSubjects(
-      metadata,
-      metadata.ensureEntityIdMap(id ?? {}),
-    );
+    const model = this.encrypted(entity);
+    return this.erasure(options).ofRowAndItsSubjects(model, model.idMapOf(id ?? {}));
   }
 
   /** Encrypts, masks and indexes whatever `verify` would count. Safe beside other writers. */
@@ -126,7 +150,7 @@ export class EncryptedFields {
     entity: EntityTarget<ObjectLiteral>,
     options: WalkOptions<BackfillReport> = {},
   ): Promise<BackfillReport> {
-    return backfill(this.cipher, this.encrypted(entity), options);
+    return this.tables.backfill(this.encrypted(entity), options);
   }
 
   /** Opens every value and compares it with its subject, old column, mask and indexes. Writes nothing. */
@@ -134,16 +158,22 @@ export class EncryptedFields {
     entity: EntityTarget<ObjectLiteral>,
     options: WalkOptions<VerifyReport> = {},
   ): Promise<VerifyReport> {
-    return verify(this.cipher, this.encrypted(entity), options);
+    return this.tables.verify(this.encrypted(entity), options);
   }
 
-  private erasure(options: EraseOptions): Erasure {
-    return new Erasure({ dataSource: this.dataSource, cipher: this.cipher }, options);
+  private erasure({ manager, ...options }: EraseOptions): Erasure {
+    return new Erasure(this.tables, this.connectionFor(manager), options);
   }
 
-  private encrypted(entity: EntityTarget<ObjectLiteral>): EntityMetadata {
-    const metadata = this.dataSource.getMetadata(entity);
-    if (fieldsOf(metadata).length > 0) return metadata;
-    throw new TypeError(`${metadata.name} has no @Encrypted property`);
+  private connectionFor(manager?: EntityManager) {
+    return manager?.queryRunner
+      ? connectionOf(manager.queryRunner)
+      : this.tables.database.connection;
+  }
+
+  private encrypted(entity: EntityTarget<ObjectLiteral>): Model {
+    const model = modelOf(this.dataSource.getMetadata(entity));
+    if (model.fields.length > 0) return model;
+    throw new TypeError(`${model.name} has no @Encrypted property`);
   }
 }

@@ -1,18 +1,15 @@
 import { Column, type ColumnOptions, getMetadataArgsStorage, Index } from 'typeorm';
+import { checkFieldOptions, indexesOf, type ValueType } from '../core';
+import { CODECS } from '../core/model/codecs';
 import { installHooks } from './hooks/install';
-import { CODECS } from './model/codecs';
 import { ColumnGuard } from './model/column-guard';
-import { declare, indexesOf } from './model/declaration';
-import type { AnyOptions, EncryptedOptions, ValueType } from './model/options';
+import { declare, type EncryptedOptions } from './model/declaration';
 
-const OPTIONS = 'name type nullable maxBytes mask blindIndex indexes subject from aad'.split(' ');
-/** The service's limit. */
-const MAX_BYTES = 1024 * 1024;
-const INDEX_OPTIONS = ['normalize', 'unique'];
+type AnyOptions = EncryptedOptions<ValueType>;
 
 /**
- * Stores a property as `<name>_cipher_text` and `<name>_cipher_id`, and optionally
- * `<name>_masked` and `<name>_index`.
+ * Stores a property as `<name>_cipher_text`, unless it is sealed also as `<name>_cipher_id`, and
+ * optionally as `<name>_masked` and `<name>_index`.
  */
 export function Encrypted<Type extends ValueType = 'string'>(
   typed: EncryptedOptions<Type> = {},
@@ -24,7 +21,12 @@ export function Encrypted<Type extends ValueType = 'string'>(
     checkOptions(label, options);
     // Here rather than in encryptFields(), which `migration:generate` never calls.
     installHooks();
-    const { name = property, type = 'string', from } = options;
+    const {
+      name = property,
+      type = 'string',
+      from,
+      column: whole = `${name}_cipher_text`,
+    } = options;
     const nullable = Boolean(options.nullable || from);
     const text = (suffix: string) =>
       ({ name: `${name}_${suffix}`, type: 'text', nullable }) as const;
@@ -34,8 +36,9 @@ export function Encrypted<Type extends ValueType = 'string'>(
 
     const describesOldColumn = from ? keepOldColumn(target, property, options) : () => false;
     const transformer = new ColumnGuard(label, CODECS[type]);
-    add(from ? 'CipherText' : '', { ...text('cipher_text'), transformer });
-    add('CipherId', short('cipher_id'));
+    add(from ? 'CipherText' : '', { ...text('cipher_text'), name: whole, transformer });
+    if (!options.sealed) add('CipherId', short('cipher_id'));
+    else if (from) add('Moved', short('moved'));
     if (options.mask) add('Masked', text('masked'));
     const indexes = indexesOf(options);
     for (const index of indexes) {
@@ -44,38 +47,16 @@ export function Encrypted<Type extends ValueType = 'string'>(
       add(`${index.suffix}Index`, { ...column, nullable: nullable || !isPlain });
       Index({ unique: index.unique })(target, `${property}${index.suffix}Index`);
     }
-    declare(target.constructor, property, { options, indexes, describesOldColumn });
+    declare(target.constructor, property, { options, describesOldColumn });
   };
 }
 
-// A misspelt `subject` or `from` that was ignored would cost an erasure or a column.
 function checkOptions(label: string, options: AnyOptions): void {
-  const allow = (given: unknown, names: string[], path = '') => {
-    const unknown = Object.keys(given ?? {}).find((name) => !names.includes(name));
-    if (unknown) throw new TypeError(`${label}: @Encrypted has no option ${path}${unknown}`);
-  };
-  allow(options, OPTIONS);
-  allow(options.aad, ['table', 'column'], 'aad.');
-  allow(options.blindIndex, INDEX_OPTIONS, 'blindIndex.');
-  if (options.type !== undefined && !Object.hasOwn(CODECS, options.type))
-    throw new TypeError(`${label}: type must be one of ${Object.keys(CODECS).join(', ')}`);
-  if (options.from !== undefined && (typeof options.from !== 'string' || !options.from))
-    throw new TypeError(`${label}: from must name a column`);
-  const { subject, maxBytes = 1 } = options;
-  if (!Number.isInteger(maxBytes) || maxBytes < 1 || maxBytes > MAX_BYTES)
-    throw new TypeError(`${label}: maxBytes must be a whole number from 1 to ${MAX_BYTES}`);
-  if (subject !== undefined && typeof subject !== 'function') {
-    if (typeof subject === 'object') allow(subject, ['prefix', 'column'], 'subject.');
-    if (![subject?.prefix, subject?.column].every((part) => typeof part === 'string' && part))
-      throw new TypeError(`${label}: subject must be { prefix, column } or a function`);
-    if (subject.prefix.endsWith('/'))
-      throw new TypeError(`${label}: subject.prefix must not end with a slash, which is added`);
-  }
-  for (const [name, index] of Object.entries(options.indexes ?? {})) {
-    if (!/^[a-z]\w*$/i.test(name) || (typeof index !== 'function' && !index.part))
-      throw new TypeError(`${label}: the index ${name} needs a plain name and a function`);
-    if (typeof index === 'object') allow(index, ['part', ...INDEX_OPTIONS], `indexes.${name}.`);
-  }
+  checkFieldOptions(label, options, ['sealed', 'name', 'column', 'nullable']);
+  const { sealed = false, category, column, aad } = options;
+  if (typeof sealed !== 'boolean') throw new TypeError(`${label}: sealed must be true or false`);
+  for (const [name, value] of Object.entries({ category, column, 'aad.subject': aad?.subject }))
+    if (value !== undefined && !sealed) throw new TypeError(`${label}: ${name} needs sealed: true`);
 }
 
 /** Maps the property to the old column, as its `@Column` describes it if it has one. */

@@ -1,33 +1,19 @@
-import { types } from 'node:util';
-import {
-  And,
-  type EntityMetadata,
-  In,
-  InstanceChecker,
-  IsNull,
-  Not,
-  type QueryRunner,
-} from 'typeorm';
-import { isFirstWarning, warn } from './errors';
+import { And, type EntityMetadata, In, InstanceChecker, IsNull, Not } from 'typeorm';
+import type { EncryptedTables } from '../core';
 import { ownCondition } from './hooks/query-guard';
-import { CODECS, dayOf } from './model/codecs';
-import type { Field, FieldIndex } from './model/field';
-import { fieldsOf } from './model/fields-of';
-import { isObject, type Row, valueOf } from './model/orm';
-import { type FieldCipher, searchTerm, storedTerm } from './rows/field-cipher';
-import { collationWarning } from './rows/old-column';
-import { withRunner } from './rows/own-runner';
-import { Table } from './rows/table';
+import { fieldsOf } from './model/entity-model';
+import type { Field } from './model/field';
+import { isObject, type Row } from './model/orm';
 
 /** Turns conditions on encrypted properties into conditions on their indexes, and keeps the rest. */
 export async function conditionsOf(
-  cipher: FieldCipher,
+  tables: EncryptedTables,
   entity: EntityMetadata,
   wanted: unknown,
   prefix = '',
 ): Promise<unknown> {
   if (Array.isArray(wanted))
-    return Promise.all(wanted.map((either) => conditionsOf(cipher, entity, either, prefix)));
+    return Promise.all(wanted.map((either) => conditionsOf(tables, entity, either, prefix)));
   if (!isObject(wanted) || InstanceChecker.isFindOperator(wanted)) return wanted;
   const entries = Object.entries(wanted).map(async ([name, value]): Promise<[string, unknown]> => {
     const path = prefix + name;
@@ -36,14 +22,14 @@ export async function conditionsOf(
       const column = field.column.propertyPath === path ? field.column : index?.column;
       const nullTest = column && nullTestOf(value);
       if (nullTest) return [column.propertyName, nullTest];
-      if (index) return conditionOf(cipher, field, index, value);
+      if (index) return conditionOf(tables, field, index, value);
       if (field.column.propertyPath === path)
         throw new TypeError(`${field.label} has no blind index`);
     }
     if (entity.hasEmbeddedWithPropertyPath(path))
-      return [name, await conditionsOf(cipher, entity, value, `${path}.`)];
+      return [name, await conditionsOf(tables, entity, value, `${path}.`)];
     const related = entity.findRelationWithPropertyPath(path)?.inverseEntityMetadata;
-    return [name, related ? await conditionsOf(cipher, related, value) : value];
+    return [name, related ? await conditionsOf(tables, related, value) : value];
   });
   const conditions = await Promise.all(entries);
   const all: Row = {};
@@ -60,9 +46,9 @@ function nullTestOf(wanted: unknown) {
 }
 
 async function conditionOf(
-  cipher: FieldCipher,
+  tables: EncryptedTables,
   field: Field,
-  index: FieldIndex,
+  index: Field['indexes'][number],
   wanted: unknown,
 ): Promise<[string, unknown]> {
   const operator = InstanceChecker.isFindOperator(wanted) ? wanted : undefined;
@@ -71,43 +57,8 @@ async function conditionOf(
   const values = (
     operator?.type === 'in' ? operator.value : [operator?.value ?? wanted]
   ) as unknown[];
-  const forms =
-    index.part || index.normalize ? values : values.flatMap((value) => formsOf(field, value));
-  const terms = forms.map((value) => searchTerm(field, index, value));
-  const hashes = await cipher.hash(index, terms);
-  if (!field.isMoving)
-    return [index.column.propertyName, operator || hashes.length > 1 ? In(hashes) : hashes[0]];
-
-  return withRunner(field.entity, undefined, async (runner) => {
-    // Until the move ends an index may be missing or outdated, so it only suggests values to look for.
-    const suggested = await new Table(runner, field.entity).withValues(index.column, hashes);
-    const isSought = (value: unknown) => terms.includes(storedTerm(field, index, value) as string);
-    const spellings = suggested.map((row) => valueOf(row, field.column)).filter(isSought);
-    const given = index.part
-      ? []
-      : [...values.map((value) => field.normalize(value)), ...(field.options.type ? [] : terms)];
-    await warnOfLooseMatch(runner, field, given, isSought);
-    return [field.column.propertyName, ownCondition(In([...new Set([...given, ...spellings])]))];
-  });
-}
-
-/** Values that came from a SQL date column are stored as days, which a Date at midnight finds. */
-function formsOf({ codec }: Field, value: unknown): unknown[] {
-  if (codec !== CODECS.date || !types.isDate(value)) return [value];
-  if (value.getTime() % 86_400_000 === 0) return [value, dayOf(value, true)];
-  return new Date(value).setHours(0, 0, 0, 0) === value.getTime() ? [value, dayOf(value)] : [value];
-}
-
-/** Warns if only the old column's collation lets this search find a row. */
-async function warnOfLooseMatch(
-  runner: QueryRunner,
-  field: Field,
-  given: unknown[],
-  isSought: (value: unknown) => boolean,
-): Promise<void> {
-  const warning = given.length > 0 && (await collationWarning(runner, field));
-  if (!warning) return;
-  const found = await new Table(runner, field.entity).withValues(field.column, given);
-  const isLoose = found.some((row) => !isSought(valueOf(row, field.column)));
-  if (isLoose && isFirstWarning(field, 'collation')) warn('FIELDKEY_COLLATION', warning);
+  const found = await tables.search(tables.database.connection, field, values, index);
+  if (field.isMoving) return [field.column.propertyName, ownCondition(In(found.values))];
+  const isList = operator || found.values.length > 1;
+  return [index.column.propertyName, isList ? In(found.values) : found.values[0]];
 }

@@ -2,15 +2,22 @@ import { type EntityMetadata, InstanceChecker, type QueryRunner } from 'typeorm'
 import type { Subject as Change } from 'typeorm/persistence/Subject';
 import { refusePlaintext } from '../model/column-guard';
 import type { Field } from '../model/field';
-import { fieldsOf } from '../model/fields-of';
+import { modelOf } from '../model/entity-model';
 import { type Column, isObject, type Row } from '../model/orm';
 import { columnValuesOf, viewOf } from '../model/row-view';
-import { storedValueOf } from '../model/stored-value';
-import type { Cell, FieldCipher, Write } from '../rows/field-cipher';
-import { isErasedNull, isErasedValue, applyReading, wasLoadedErased } from '../rows/snapshots';
-import { Table } from '../rows/table';
+import { storedValueOf } from '../../core/model/stored-value';
+import type { Cell, FieldCipher, Write } from '../../core/rows/field-cipher';
+import {
+  isErasedNull,
+  isErasedValue,
+  applyReading,
+  erasedKeyOf,
+  keyIn,
+} from '../../core/rows/snapshots';
+import { connectionOf } from '../rows/connections';
+import { Table } from '../../core/rows/table';
 
-type Update = Write & { change: Change };
+type Update = Write & { field: Field; change: Change };
 
 /** The columns that a change sets. Relations come last, as they win in TypeORM. */
 export function changedValues({ changeMaps }: Change): [Column, unknown][] {
@@ -36,9 +43,10 @@ export async function writesOf(
   entity: EntityMetadata,
   changes: Change[],
 ): Promise<Update[]> {
-  const fields = fieldsOf(entity);
+  const model = modelOf(entity);
+  const { fields } = model;
   const owned = fields.filter(({ options }) => options.subject);
-  const table = new Table(runner, entity);
+  const table = new Table(connectionOf(runner), model);
   // A partial save does not say whose row it is.
   const ids = owned.length > 0 ? changes.map(({ identifier }) => identifier as Row) : [];
   const storedRows = ids.length > 0 ? await table.byIds(ids, 'FOR UPDATE') : undefined;
@@ -49,7 +57,7 @@ export async function writesOf(
     const { databaseEntity, entity: given, identifier } = change;
     const edits = takeEdits(change, fields);
     const stored = storedRows?.get(table.keyOf(identifier as Row));
-    const columnValues = stored ? columnValuesOf(table.columns, stored) : [];
+    const columnValues = stored ? columnValuesOf(model.needed, stored) : [];
     const changed = changedValues(change);
     const row = viewOf(entity, [databaseEntity, given, identifier], [...columnValues, ...changed]);
     const updateOf = (field: Field, value: unknown): Update => ({
@@ -91,7 +99,7 @@ async function loadHidden(table: Table, cipher: FieldCipher, fields: Field[], ch
     const readings = await cipher.read(
       loaded.map((row) => ({ field, row: stored.get(table.keyOf(row)) ?? row })),
     );
-    readings.forEach((reading, at) => applyReading({ ...reading, row: loaded[at] as Row }));
+    readings.forEach((reading, at) => applyReading(cipher, reading, loaded[at]));
   }
 }
 
@@ -102,13 +110,14 @@ function takeEdits(change: Change, fields: Field[]): Map<Field, unknown> {
   for (const field of fields) {
     const value: unknown = change.changeMaps.find(({ column }) => column === field.column)?.value;
     // A shred leaves the mask and the indexes behind, and a save may clear those.
-    const clearable = stored && wasLoadedErased(field, stored) ? field.derived : [];
+    const clearable = stored && erasedKeyOf(field, stored) !== undefined ? field.derived : [];
     change.changeMaps = change.changeMaps.filter(
       ({ column, value: next }) =>
         !column || !field.columns.includes(column) || (next === null && clearable.includes(column)),
     );
     if (value === undefined) continue;
-    if (value === null && given && stored && isErasedNull(field, given, stored)) continue;
+    if (value === null && given && stored && isErasedNull(field, given, keyIn(field, stored)))
+      continue;
     if (value !== null && given && stored && isErasedValue(field, given, stored, value))
       field.column.setEntityValue(given, null);
     else edits.set(field, value);

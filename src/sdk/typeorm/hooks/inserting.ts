@@ -4,9 +4,9 @@ import {
   InsertResult,
   type QueryRunner,
 } from 'typeorm';
-import { UnencryptedWriteError } from '../errors';
-import { fieldsOf } from '../model/fields-of';
-import { type Column, dataSourceOf, chunksOf, isObject, type Row, runnerOf } from '../model/orm';
+import { chunksOf, UnencryptedWriteError } from '../../core';
+import { fieldsOf } from '../model/entity-model';
+import { type Column, dataSourceOf, isObject, type Row, runnerOf } from '../model/orm';
 import { columnValuesOf, viewOf } from '../model/row-view';
 import { cipherOf } from '../rows/attachments';
 import { insertRows } from '../rows/insert-rows';

@@ -1,11 +1,13 @@
 import type { EntityMetadata, QueryRunner, SelectQueryBuilder } from 'typeorm';
-import { DamagedValueError } from '../errors';
-import { CipherText } from '../model/column-guard';
-import { fieldsOf } from '../model/fields-of';
-import { dataSourceOf, groupBy, isObject, type Row, valueOf } from '../model/orm';
+import { groupBy } from '../../core';
+import { CipherText, isSealed } from '../../core/model/stored-value';
+import { Table } from '../../core/rows/table';
+import { connectionOf } from '../rows/connections';
+import { fieldsOf } from '../model/entity-model';
+import { dataSourceOf, isObject, type Row, valueOf } from '../model/orm';
 import { cipherOf } from '../rows/attachments';
-import type { Cell } from '../rows/field-cipher';
-import { applyReading } from '../rows/snapshots';
+import type { Cell } from '../../core/rows/field-cipher';
+import { applyReading } from '../../core/rows/snapshots';
 import { isOwnRunner, sameConnection } from '../rows/own-runner';
 
 /** Where `leftJoinAndMapOne()` and its like have put entities, outside any relation. */
@@ -57,7 +59,8 @@ export async function selectCipherColumns(
     if (!alias.hasMetadata || selected.has(alias.name)) return [];
     return fieldsOf(alias.metadata)
       .filter(({ column }) => selected.has(`${alias.name}.${column.propertyPath}`))
-      .flatMap((field) => [field.cipherText, field.cipherId, ...alias.metadata.primaryColumns])
+      .flatMap((field) => [field.cipherText, field.cipherId ?? field.moved ?? []].flat())
+      .flatMap((column) => [column, ...alias.metadata.primaryColumns])
       .map(({ propertyPath }) => `${alias.name}.${propertyPath}`);
   });
   const added = [...new Set(needed)].filter((selection) => !selected.has(selection));
@@ -72,14 +75,33 @@ async function decrypt(runner: QueryRunner, cells: Cell[], isTolerant = false): 
   const cipher = cells.length > 0 ? await cipherOf(dataSourceOf(runner)) : undefined;
   if (!cipher) return;
   const held = runner.isTransactionActive ? 'transaction' : 'connection';
-  for (const reading of await cipher.holding(held).read(cells)) {
-    if (reading.damage && reading.value === undefined && !isTolerant) {
-      const error = new DamagedValueError(reading.damage);
-      if (!cipher.options.onDamaged) throw error;
-      cipher.options.onDamaged(error);
-    }
-    applyReading(reading);
+  const complete = await withStoredRows(runner, cells, cipher.scope);
+  (await cipher.holding(held).read(complete)).forEach((reading, at) => {
+    if (!isTolerant) cipher.reportDamage(reading);
+    applyReading(cipher, reading, cells[at]?.row);
+  });
+}
+
+/**
+ * An entity may lack what opens a sealed property: a subject's column that was not selected or has
+ * no property, or the cipher id of a value that has yet to be sealed. Such rows are read again.
+ */
+async function withStoredRows(runner: QueryRunner, cells: Cell[], scope?: string): Promise<Cell[]> {
+  const lacking = cells.filter(({ field, row }) => {
+    const cipherText = field.model.cipherTextIn(valueOf(row, field.cipherText));
+    if (!cipherText || !isSealed(cipherText)) return field.isSealed && !!cipherText;
+    const hasFormerOwner = !!field.options.aad?.subject;
+    return hasFormerOwner || field.storedSubject(row, scope) === undefined;
+  });
+  const complete = new Map<Cell, Cell>();
+  for (const [model, own] of groupBy(lacking, ({ field }) => field.model)) {
+    const table = new Table(connectionOf(runner), model);
+    const stored = await table.byIds(own.map(({ row }) => row));
+    // A row that was deleted a moment ago has no value.
+    for (const cell of own)
+      complete.set(cell, { ...cell, row: stored.get(table.keyOf(cell.row)) ?? model.rowOf([]) });
   }
+  return cells.map((cell) => complete.get(cell) ?? cell);
 }
 
 function cellsOf(entity: EntityMetadata, rows: unknown[], cells: Cell[] = []): Cell[] {
@@ -90,7 +112,9 @@ function cellsOf(entity: EntityMetadata, rows: unknown[], cells: Cell[] = []): C
       const stored = valueOf(row, field.cipherText);
       if (!(stored instanceof CipherText) && !(field.isMoving && stored === null)) continue;
       if (valueOf(row, field.column) !== undefined) cells.push({ field, row });
-      else field.cipherText.setEntityValue(row, undefined);
+      else
+        for (const helper of [field.cipherText, field.moved])
+          helper?.setEntityValue(row, undefined);
     }
   for (const name of mappedProperties.get(entity) ?? []) {
     const source = dataSourceOf(entity);

@@ -1,7 +1,7 @@
 import type { EntityMetadata, QueryBuilder } from 'typeorm';
-import { isFirstWarning, UnencryptedWriteError, warn } from '../errors';
+import { isFirstWarning, UnencryptedWriteError, warn } from '../../core';
 import type { Field } from '../model/field';
-import { fieldsOf } from '../model/fields-of';
+import { fieldsOf } from '../model/entity-model';
 import { type Column, type Row, runnerOf, valueOf } from '../model/orm';
 import { isOwnRunner } from '../rows/own-runner';
 
@@ -84,7 +84,7 @@ function checkUpdate(entity: EntityMetadata, values: Row): void {
     column.relationMetadata?.getEntityValue(values) !== undefined;
   const touched = [...entity.primaryColumns, ...bound].find(isSet);
   const isGuessed = fieldsOf(entity).some(
-    (own) => own.subjectFunction && own.subjectColumns.includes(touched as Column),
+    (own) => own.owner.subjectFunction && own.subjectColumns.includes(touched as Column),
   );
   const hint = isGuessed
     ? '. A subject function may read it; a subject declared as { prefix, column } binds only that column'

@@ -1,14 +1,16 @@
 import type { QueryRunner, SaveOptions } from 'typeorm';
 import type { Subject as Change } from 'typeorm/persistence/Subject';
+import { chunksOf, groupBy } from '../../core';
 import { refusePlaintext } from '../model/column-guard';
-import { fieldsOf } from '../model/fields-of';
-import { type Column, dataSourceOf, groupBy, chunksOf, type Row, valueOf } from '../model/orm';
+import { fieldsOf } from '../model/entity-model';
+import { type Column, dataSourceOf, type Row, valueOf } from '../model/orm';
 import { cipherOf } from '../rows/attachments';
+import { connectionOf } from '../rows/connections';
 import { insertRows } from '../rows/insert-rows';
-import { applyWrite } from '../rows/snapshots';
-import { clearOldColumns, leftoverOf, prepareToStore } from '../rows/old-column';
+import { applyWrite, refuseErasedCopies } from '../../core/rows/snapshots';
+import { clearOldColumns, leftoverOf, prepareToStore } from '../../core/rows/old-column';
 import { atomically, ownRunner } from '../rows/own-runner';
-import { freeUniqueIndexes } from '../rows/unique-indexes';
+import { freeUniqueIndexes } from '../../core/rows/unique-indexes';
 import { withMembers } from './around';
 import { changedValues, writesOf } from './changes';
 import { toleratingDamage } from './loading';
@@ -49,8 +51,13 @@ async function noticeExplicitNulls(runner: QueryRunner, change: Change): Promise
   if (!given || !stored) return;
   for (const field of fieldsOf(metadata)) {
     const { column, cipherId } = field;
+    if (!cipherId) continue;
     const isExplicit = valueOf(given, column) === null && valueOf(given, cipherId) === undefined;
-    if (isExplicit && valueOf(stored, cipherId) === null && (await leftoverOf(runner, field)))
+    if (
+      isExplicit &&
+      valueOf(stored, cipherId) === null &&
+      (await leftoverOf(connectionOf(runner), field))
+    )
       column.setEntityValue(stored, undefined);
   }
 }
@@ -88,21 +95,28 @@ export async function updateSubjects(executor: Executor, proceed: Proceed<Execut
   if (writes[0]) {
     if (!cipher) refusePlaintext(writes[0].field.label);
     await cipher.seal(writes);
-    await freeUniqueIndexes(runner, cipher, writes);
+    // TypeORM has compared a loaded object with its row, but a copy has no cipher id to go by.
+    const sealed = writes.filter(({ field }) => field.isSealed);
+    await refuseErasedCopies(
+      cipher,
+      sealed.map((write) => ({ write, given: write.change.entity ?? {} })),
+    );
+    await freeUniqueIndexes(connectionOf(runner), cipher, writes);
   }
   for (const { field, columns, value } of writes)
     if (field.isMoving) columns.set(field.column, field.normalize(value));
-  const toClear = await prepareToStore(runner, writes, 'onUpdate');
+  const toClear = await prepareToStore(connectionOf(runner), writes, 'onUpdate');
   // All of a field's columns, also those that look unchanged: another save may come in between.
   for (const { change, columns } of writes)
-    for (const [column, stored] of columns) put(change, column, stored);
+    for (const [column, stored] of columns) put(change, column as Column, stored);
   executor.updateSubjects = executor.updateSubjects.filter(({ mustBeUpdated }) => mustBeUpdated);
   const update = async (own: QueryRunner) => {
     await proceed(withMembers(executor, { queryRunner: own }));
-    await clearOldColumns(own, toClear);
+    await clearOldColumns(connectionOf(own), toClear);
   };
   await (toClear.length > 0 ? atomically(runner, update) : update(ownRunner(runner)));
-  for (const write of writes) if (write.change.entity) applyWrite(write.change.entity, write);
+  for (const write of writes)
+    if (cipher && write.change.entity) applyWrite(cipher, write.change.entity, write);
 }
 
 async function cipherFor({ queryRunner, options }: Executor) {

@@ -1,11 +1,10 @@
 import type { EntityMetadata, QueryRunner, Table, TableColumn } from 'typeorm';
-import { UnencryptedWriteError } from '../errors';
+import { UnencryptedWriteError } from '../../core';
 import type { Field } from '../model/field';
-import { fieldsOf } from '../model/fields-of';
+import { fieldsOf, modelOf } from '../model/entity-model';
 import { type Column, dataSourceOf, dialectOf } from '../model/orm';
-import { LONGEST_MARK, NO_KEY } from '../model/stored-value';
-import { capacityOf } from '../rows/real-columns';
-import { escapePath } from '../rows/table';
+import { LONGEST_MARK, NO_KEY, SEALED_OVERHEAD } from '../../core/model/stored-value';
+import { capacityOf } from '../../core/rows/real-columns';
 import { withMembers } from './around';
 
 interface SchemaBuilder {
@@ -33,6 +32,7 @@ export async function guardSchema(
   const kept = new Set<string>();
   /** Our columns, and how many bytes each must hold. */
   const sizes = new Map<string, number>();
+  const formerIds = new Set<string>();
   for (const entity of builder.entityToSyncMetadatas) {
     const path = builder.getTablePath(entity);
     const table = runner.loadedTables.find((own) => builder.getTablePath(own) === path);
@@ -40,8 +40,9 @@ export async function guardSchema(
       const size = applyMaxBytes(field);
       if (!table) continue;
       await refuseLoss(runner, field, table);
+      if (field.formerId) formerIds.add(`${table.name}.${field.formerId.databaseName}`);
       for (const name of columnsToKeep(field, table)) kept.add(`${table.name}.${name}`);
-      for (const column of [field.cipherText, field.cipherId, ...field.derived])
+      for (const column of [field.cipherText, field.cipherId ?? [], field.derived].flat())
         sizes.set(`${table.name}.${column.databaseName}`, isSized(field, column) ? size : 0);
     }
     if (table) await refuseDrops(runner, entity, table);
@@ -52,8 +53,23 @@ export async function guardSchema(
   const careful: Partial<SchemaRunner> = {
     // TypeORM takes any lone difference between a table and its entity for a rename.
     async renameColumn(table, from, to) {
-      if (!kept.has(keyOf(table, from)) && !sizes.has(keyOf(table, to)))
+      if (
+        ![kept, formerIds].some((own) => own.has(keyOf(table, from))) &&
+        !sizes.has(keyOf(table, to))
+      )
         await runner.renameColumn(table, from, to);
+    },
+    // Other databases may still need the cipher ids of a property that is now sealed. It writes none.
+    async dropColumns(table, all) {
+      const spared = (all as TableColumn[]).filter((own) => formerIds.has(keyOf(table, own)));
+      const dropped = (all as TableColumn[]).filter((own) => !spared.includes(own));
+      if (dropped.length > 0) await runner.dropColumns(table, dropped);
+      for (const column of spared.filter(({ isNullable }) => !isNullable))
+        await runner.changeColumn(
+          (table as Table).name,
+          column,
+          Object.assign(column.clone(), { isNullable: true }),
+        );
     },
     async changeColumns(table, all) {
       const changes = [];
@@ -84,7 +100,8 @@ const isSized = (field: Field, column: Column) =>
 function applyMaxBytes(field: Field): number {
   const { maxBytes } = field.options;
   if (!maxBytes) return 0;
-  const size = 4 * Math.ceil((maxBytes + TAG_BYTES) / 3) + LONGEST_MARK;
+  const size =
+    4 * Math.ceil((maxBytes + (field.isSealed ? SEALED_OVERHEAD : TAG_BYTES)) / 3) + LONGEST_MARK;
   // Not in the decorator, which does not know the database.
   if (capacityOf(dialectOf(dataSourceOf(field.entity)), 'text') < size)
     for (const column of field.columns) if (isSized(field, column)) column.type = 'mediumtext';
@@ -109,7 +126,11 @@ async function widen(
       ? `MODIFY ${runner.buildCreateColumnSql(column, true)}`
       : `ALTER COLUMN ${driver.escape(column.name)} TYPE ${column.type}`;
   await runner.executeQueries(
-    [{ query: `ALTER TABLE ${escapePath(driver, table.name)} ${change}` }],
+    [
+      {
+        query: `ALTER TABLE ${table.name.replace(/[^.]+/g, (part) => driver.escape(part))} ${change}`,
+      },
+    ],
     [],
   );
 }
@@ -124,20 +145,26 @@ async function refuseDrops(runner: QueryRunner, entity: EntityMetadata, table: T
   const isInPair = (real: TableColumn) =>
     stemOf(real) !== undefined &&
     table.columns.some((other) => other !== real && stemOf(other) === stemOf(real));
+  const mayBeSealed = ({ type }: TableColumn) => /text|char/.test(type);
   const isRebuilt = (real: TableColumn, column: Column) =>
     dialect !== 'sqlite' &&
     driver.findChangedColumns([real], [column]).length > 0 &&
     (real.type !== driver.normalizeType(column) || real.length !== driver.getColumnLength(column));
   for (const real of table.columns) {
+    if (fields.some(({ formerId }) => formerId?.databaseName === real.name)) continue;
     const column = entity.findColumnWithDatabaseName(real.name);
     const field = column && fields.find(({ columns }) => columns.includes(column));
     const isOld =
       field?.isMoving && field.column === column && field.declaration.describesOldColumn();
-    if (!(field ? isOld : isInPair(real)) || (column && !isRebuilt(real, column))) continue;
+    const isSuspect = field ? isOld : isInPair(real) || mayBeSealed(real);
+    if (!isSuspect || (column && !isRebuilt(real, column))) continue;
     const name = driver.escape(real.name);
     const text = dialect === 'postgres' ? `${name}::text` : name;
-    if ((await countRows(runner, entity, `LENGTH(${text}) > 0 AND ${text} <> '${NO_KEY}'`)) === 0)
-      continue;
+    const isFilled =
+      field || isInPair(real)
+        ? `LENGTH(${text}) > 0 AND ${text} <> '${NO_KEY}'`
+        : `${text} LIKE 'fk1.%' AND LENGTH(${text}) > 75`;
+    if ((await countRows(runner, entity, isFilled)) === 0) continue;
     throw new UnencryptedWriteError(
       field
         ? `The @Column of ${field.label} has another type or length than ${real.name} in ${table.name}, so this change would drop that column with its data; describe the column as it is`
@@ -147,7 +174,7 @@ async function refuseDrops(runner: QueryRunner, entity: EntityMetadata, table: T
 }
 
 async function countRows(runner: QueryRunner, entity: EntityMetadata, condition: string) {
-  const table = escapePath(dataSourceOf(entity).driver, entity.tablePath);
+  const table = modelOf(entity).quotedPath;
   const [{ n }] = (await runner.query(`SELECT COUNT(*) AS n FROM ${table} WHERE ${condition}`)) as [
     { n: number | string },
   ];
@@ -159,7 +186,8 @@ async function refuseLoss(runner: QueryRunner, field: Field, table: Table): Prom
   const { driver } = dataSourceOf(entity);
   const dropped = table.columns
     .map(({ name }) => name)
-    .filter((name) => !entity.findColumnWithDatabaseName(name));
+    .filter((name) => !entity.findColumnWithDatabaseName(name))
+    .filter((name) => !fieldsOf(entity).some(({ formerId }) => formerId?.databaseName === name));
   const old = dropped.find((name) => field.hasPlainName(name));
   if (field.isMoving) {
     if (dropped.length === 0 || table.findColumnByName(column.databaseName)) return;
@@ -167,21 +195,37 @@ async function refuseLoss(runner: QueryRunner, field: Field, table: Table): Prom
       `${label} moves from ${column.databaseName}, but ${table.name} has no such column, and would lose ${dropped.join(', ')}`,
     );
   }
+  if (options.column && table.findColumnByName(options.column)) {
+    const name = driver.escape(options.column);
+    const text = field.model.dialect === 'postgres' ? `${name}::text` : name;
+    const mayHaveIds = table.findColumnByName(field.formerId?.databaseName ?? '');
+    if (
+      !mayHaveIds &&
+      (await countRows(runner, entity, `${text} <> '' AND ${text} NOT LIKE 'fk1.%'`))
+    )
+      throw new UnencryptedWriteError(
+        `${label} is sealed, but ${options.column} holds other values; move a column with @Encrypted({ from })`,
+      );
+  }
   // Even in an empty table: the migration will also run on others.
   if (dropped.length > 0 && !table.findColumnByName(cipherText.databaseName))
     throw new UnencryptedWriteError(
       `Adding ${label} would drop ${old ?? dropped.join(', ')} from ${table.name}, with its data; move a column with @Encrypted({ from }), or rename or drop it in a migration of its own`,
     );
+  const moved = dropped.find((name) => field.hasPlainName(name, 'moved'));
   const suspects = old ? [old] : options.nullable ? [] : dropped;
   for (const name of suspects) {
-    // A null that was written on purpose has a cipher id.
-    const [value, text, id] = [name, cipherText.databaseName, cipherId.databaseName].map((own) =>
-      driver.escape(own),
+    const [value, text, id] = [name, cipherText.databaseName, cipherId?.databaseName ?? moved].map(
+      (own) => own && driver.escape(own),
     );
+    // A null that was written on purpose has a cipher id, or the mark of the value that it replaced.
+    const unmarked = cipherId
+      ? `(${id} IS NULL OR ${id} <> '${NO_KEY}')`
+      : `${id ?? 'NULL'} IS NULL`;
     const unmoved = await countRows(
       runner,
       entity,
-      `${value} IS NOT NULL AND ${text} IS NULL AND (${id} IS NULL OR ${id} <> '${NO_KEY}')`,
+      `${value} IS NOT NULL AND ${text} IS NULL AND ${unmarked}`,
     );
     if (unmoved > 0)
       throw new UnencryptedWriteError(

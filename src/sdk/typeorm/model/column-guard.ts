@@ -1,12 +1,8 @@
 import { hash } from 'node:crypto';
 import type { ValueTransformer } from 'typeorm';
-import { UnencryptedWriteError } from '../errors';
-import type { Codec } from './codecs';
-
-/** What an encrypted column holds on its way to or from the database. */
-export class CipherText {
-  constructor(readonly text: string) {}
-}
+import { UnencryptedWriteError } from '../../core';
+import type { Codec } from '../../core/model/codecs';
+import { CipherText } from '../../core/model/stored-value';
 
 export function refusePlaintext(label: string): never {
   throw new UnencryptedWriteError(

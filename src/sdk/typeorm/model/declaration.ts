@@ -1,17 +1,18 @@
-import type { AnyOptions, BlindIndexOptions } from './options';
+import type { FieldOptions, ValueType } from '../../core';
 
-export interface IndexDeclaration extends BlindIndexOptions<unknown> {
-  /** Empty for the index of the whole value. */
-  name: string;
-  /** What follows the field's property in the names of the index and of its search term. */
-  suffix: string;
-  part?(this: void, value: unknown): string | null | undefined;
+export interface EncryptedOptions<Type extends ValueType = 'string'> extends FieldOptions<Type> {
+  /** Stores one string under the subject's key, and no cipher id. */
+  sealed?: boolean;
+  /** The start of the column names. Default: the property's name. */
+  name?: string;
+  /** The whole name of a sealed property's column. Default: `<name>_cipher_text`. */
+  column?: string;
+  nullable?: boolean;
 }
 
 /** What one `@Encrypted` says. */
 export interface Declaration {
-  options: AnyOptions;
-  indexes: IndexDeclaration[];
+  options: EncryptedOptions<ValueType>;
   /** Whether a `@Column` describes the `from` column. */
   describesOldColumn(): boolean;
 }
@@ -29,14 +30,4 @@ export function declarationOf(type: unknown, property: string): Declaration | un
   return (
     declarations.get(type)?.get(property) ?? declarationOf(Object.getPrototypeOf(type), property)
   );
-}
-
-export function indexesOf({ blindIndex, indexes = {} }: AnyOptions): IndexDeclaration[] {
-  const named = Object.entries(indexes).map(([name, index]) => ({
-    ...(typeof index === 'function' ? { part: index } : index),
-    name,
-    suffix: name.charAt(0).toUpperCase() + name.slice(1),
-  }));
-  if (!blindIndex) return named;
-  return [{ ...(blindIndex !== true && blindIndex), name: '', suffix: '' }, ...named];
 }

@@ -1,11 +1,11 @@
 import type { EntityMetadata } from 'typeorm';
-import { CipherText } from './column-guard';
-import { type Column, isObject, type Row, valueOf, type Values } from './orm';
+import { CipherText } from '../../core/model/stored-value';
+import { type Column, isObject, type Row, valueOf } from './orm';
 
 type ColumnValues = Iterable<readonly [Column, unknown]>;
 
 /** Reading a lazy relation would load it, so its foreign keys are kept beside the view. */
-const lazyKeys = new WeakMap<Row, Values>();
+const lazyKeys = new WeakMap<Row, Map<Column, unknown>>();
 
 /**
  * A row as the database has or will have it, in an object of our own: the caller's objects, each

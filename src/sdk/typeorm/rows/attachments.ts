@@ -1,30 +1,14 @@
 import type { DataSource } from 'typeorm';
-import type { FieldCipher } from './field-cipher';
+import type { EncryptedTables } from '../../core';
+import type { FieldCipher } from '../../core/rows/field-cipher';
 
-export interface Attachment {
-  dataSource: DataSource;
-  cipher: FieldCipher;
-}
-
-const ciphers = new WeakMap<DataSource, FieldCipher>();
-const attached = new Set<WeakRef<DataSource>>();
+const attached = new WeakMap<DataSource, EncryptedTables>();
 const expected = new Map<string, Promise<FieldCipher>>();
 
-export const isAttached = (dataSource: DataSource): boolean => ciphers.has(dataSource);
+export const isAttached = (dataSource: DataSource): boolean => attached.has(dataSource);
 
-export function attach(dataSource: DataSource, cipher: FieldCipher): void {
-  ciphers.set(dataSource, cipher);
-  attached.add(new WeakRef(dataSource));
-}
-
-/** Every data source of this process that is attached and still open. */
-export function attachments(): Attachment[] {
-  return [...attached].flatMap((reference) => {
-    const dataSource = reference.deref();
-    if (!dataSource) attached.delete(reference);
-    const cipher = dataSource?.isInitialized && ciphers.get(dataSource);
-    return cipher ? [{ dataSource, cipher }] : [];
-  });
+export function attach(dataSource: DataSource, tables: EncryptedTables): void {
+  attached.set(dataSource, tables);
 }
 
 /**
@@ -37,6 +21,6 @@ export function expectCipher(name: string, cipher: Promise<FieldCipher>): () => 
 }
 
 export async function cipherOf(dataSource: DataSource): Promise<FieldCipher | undefined> {
-  if (ciphers.has(dataSource)) return ciphers.get(dataSource);
-  return expected.get((dataSource.options as { name?: string }).name ?? 'default');
+  const { name = 'default' } = dataSource.options as { name?: string };
+  return attached.get(dataSource)?.cipher ?? expected.get(name);
 }

@@ -1,18 +1,22 @@
 import { randomUUID } from 'node:crypto';
 import type { EntityMetadata, QueryRunner } from 'typeorm';
-import { UnencryptedWriteError } from '../errors';
-import { CipherText, refusePlaintext } from '../model/column-guard';
+import { groupBy, UnencryptedWriteError } from '../../core';
+import { putStoredValue } from '../../core/model/stored-value';
+import type { FieldCipher, Write as AnyWrite } from '../../core/rows/field-cipher';
+import { columnsForOmitted, prepareToStore } from '../../core/rows/old-column';
+import { findReal, realColumnsOf } from '../../core/rows/real-columns';
+import { applyWrite, refuseErasedCopies } from '../../core/rows/snapshots';
+import { Table } from '../../core/rows/table';
+import { freeUniqueIndexes } from '../../core/rows/unique-indexes';
+import { refusePlaintext } from '../model/column-guard';
+import { fieldsOf, modelOf } from '../model/entity-model';
 import type { Field } from '../model/field';
-import { fieldsOf } from '../model/fields-of';
-import { type Column, groupBy, type Row, valueOf, type Values } from '../model/orm';
+import { type Column, type Row, valueOf } from '../model/orm';
 import { columnValuesOf, viewOf } from '../model/row-view';
-import type { FieldCipher, Write } from './field-cipher';
-import { refuseErasedCopies, applyWrite } from './snapshots';
-import { columnsForOmitted, prepareToStore } from './old-column';
-import { findReal, realColumnsOf } from './real-columns';
+import { connectionOf } from './connections';
 import { atomically, ownRunner } from './own-runner';
-import { Table } from './table';
-import { freeUniqueIndexes } from './unique-indexes';
+
+type Write = AnyWrite & { field: Field };
 
 /** A row that `save()` or `insert()` is about to add, after every hook has run. */
 export interface NewRow {
@@ -29,7 +33,7 @@ export interface NewRow {
 interface Plan {
   row: NewRow;
   view: Row;
-  generatedIds: Values;
+  generatedIds: Map<Column, unknown>;
   /** A value is undefined while the old column's default has yet to be read. */
   writes: Write[];
   /** The id, a subject or a value is known only after the INSERT. */
@@ -61,25 +65,22 @@ export async function insertRows(
   const needsIds = plans.some(({ isDeferred }) => isDeferred);
   if (needsIds && maySkipRows)
     throw new UnencryptedWriteError(`${label} needs its row's id, which orIgnore() hides`);
-  await refuseErasedCopies(
-    cipher,
-    plans.flatMap(({ row: { given }, writes: own }) =>
-      own.filter(isKnown).map((write) => ({ given, write })),
-    ),
-  );
+
+  await refuseErasedCopies(cipher, savesOf(plans, false));
 
   const known = writes.filter(isKnown);
   const early = plans.flatMap((plan) => (plan.isDeferred ? [] : plan.writes));
   await Promise.all([cipher.derive(known), cipher.encrypt(early)]);
+  await refuseErasedCopies(cipher, savesOf(plans, true));
   for (const { field, columns, value } of known)
     if (field.isMoving) columns.set(field.column, field.normalize(value));
-  await prepareToStore(runner, known, 'onInsert');
+  await prepareToStore(connectionOf(runner), known, 'onInsert');
   await markOmitted(runner, rows);
   plans.forEach(putColumns);
-  await freeUniqueIndexes(runner, cipher, known);
+  await freeUniqueIndexes(connectionOf(runner), cipher, known);
   const unsure = plans.filter(
-    ({ isDeferred, generatedIds, row }) =>
-      isDeferred || generatedIds.size < row.entity.primaryColumns.length,
+    ({ isDeferred, generatedIds, row, writes: own }) =>
+      isDeferred || (own.some(bindsId) && generatedIds.size < row.entity.primaryColumns.length),
   );
   if (unsure.length === 0) await insert(ownRunner(runner), false);
   else
@@ -94,12 +95,25 @@ export async function insertRows(
     for (const write of own) {
       const { column } = write.field;
       if (valueOf(row.given, column) === undefined) column.setEntityValue(row.given, write.value);
-      applyWrite(row.given, write);
+      applyWrite(cipher, row.given, write);
     }
   }
 }
 
 const isKnown = ({ value }: Write) => value !== undefined;
+
+const savesOf = (plans: Plan[], areSealed: boolean) =>
+  plans.flatMap(({ row: { given }, writes }) =>
+    writes
+      .filter((write) => isKnown(write) && write.field.isSealed === areSealed)
+      .map((write) => ({ given, write })),
+  );
+
+/** A sealed value with a declared subject is the same in any row of that subject. */
+const bindsId = ({ field }: Write) =>
+  !field.isSealed ||
+  !!field.owner.subjectFunction ||
+  field.owner.columns.some((column) => field.model.primaryColumns.includes(column));
 
 /** The `from` fields that a row leaves out, and whose old column the database would then fill. */
 async function fieldsWithDefault(runner: QueryRunner, rows: NewRow[]): Promise<Set<Field>> {
@@ -110,7 +124,7 @@ async function fieldsWithDefault(runner: QueryRunner, rows: NewRow[]): Promise<S
       if (!isMoving || own.every(({ given }) => valueOf(given, column) !== undefined)) continue;
       if (
         column.default != null ||
-        findReal(await realColumnsOf(runner, entity), column)?.hasDefault
+        findReal(await realColumnsOf(connectionOf(runner), field.model), column)?.hasDefault
       )
         found.add(field);
     }
@@ -121,15 +135,15 @@ async function markOmitted(runner: QueryRunner, rows: NewRow[]): Promise<void> {
   for (const [entity, own] of groupBy(rows, (row) => row.entity))
     for (const field of fieldsOf(entity)) {
       const omitting = own.filter(({ given }) => valueOf(given, field.column) == null);
-      if (omitting.length === 0) continue;
-      const cipherId = (await columnsForOmitted(runner, field)).get(field.cipherId);
+      if (omitting.length === 0 || !field.cipherId) continue;
+      const cipherId = (await columnsForOmitted(connectionOf(runner), field)).get(field.cipherId);
       if (cipherId) for (const row of omitting) row.put(field.cipherId, cipherId);
     }
 }
 
 function planOf(row: NewRow, defaulted: Set<Field>, scope?: string): Plan {
   const { entity, given } = row;
-  const generatedIds: Values = new Map();
+  const generatedIds = new Map<Column, unknown>();
   for (const id of entity.primaryColumns)
     if (id.generationStrategy === 'uuid' && valueOf(given, id) == null)
       generatedIds.set(id, randomUUID());
@@ -146,15 +160,16 @@ function planOf(row: NewRow, defaulted: Set<Field>, scope?: string): Plan {
     (id) => (id.isGenerated && id.generationStrategy !== 'uuid') || valueOf(view, id) == null,
   );
   const isDeferred =
-    lacksId || writes.some((write) => !isKnown(write) || !write.field.subjectIfKnown(view, scope));
+    (lacksId && writes.some(bindsId)) ||
+    writes.some((write) => !isKnown(write) || !write.field.subjectIfKnown(view, scope));
   return { row, view, generatedIds, writes, isDeferred };
 }
 
 function putColumns({ row, generatedIds, writes, isDeferred }: Plan): void {
   for (const [column, id] of generatedIds) row.put(column, id);
   for (const { field, columns } of writes) {
-    if (isDeferred) columns.set(field.cipherText, new CipherText('')).set(field.cipherId, '');
-    for (const [column, stored] of columns) row.put(column, stored);
+    if (isDeferred) putStoredValue(columns, field, { cipherText: '', cipherId: '' });
+    for (const [column, stored] of columns) row.put(column as Column, stored);
   }
 }
 
@@ -166,7 +181,8 @@ async function complete(
   plans: Plan[],
   maySkipRows: boolean,
 ) {
-  const table = new Table(own, entity);
+  const [connection, model] = [connectionOf(own), modelOf(entity)];
+  const table = new Table(connection, model);
   const ids = plans.map(({ row, view, isDeferred }) =>
     isDeferred ? (row.insertedId() ?? {}) : view,
   );
@@ -182,23 +198,30 @@ async function complete(
     );
   const deferred = plans.flatMap(({ row, writes, isDeferred }, at) => {
     if (!isDeferred) return [];
-    const columnValues = columnValuesOf(table.columns, stored.get(keys[at] as string) as Row);
+    const columnValues = columnValuesOf(model.needed, stored.get(keys[at] as string) as Row);
     const view = viewOf(row.entity, [row.given], columnValues);
     return writes.map((write) => Object.assign(write, { row: view }));
   });
   const defaults = new Set(deferred.filter((write) => !isKnown(write)));
   for (const write of defaults) write.value = valueOf(write.row, write.field.column) ?? null;
   await Promise.all([cipher.derive([...defaults]), cipher.encrypt(deferred)]);
-  await prepareToStore(own, deferred, 'onInsert');
-  await freeUniqueIndexes(own, cipher, [...defaults]);
+  await refuseErasedCopies(
+    cipher,
+    savesOf(
+      plans.filter(({ isDeferred }) => isDeferred),
+      true,
+    ),
+  );
+  await prepareToStore(connection, deferred, 'onInsert');
+  await freeUniqueIndexes(connection, cipher, [...defaults]);
   await table.update(
     deferred.map((write) => {
       const { field, row, columns } = write;
       const changed = [
         field.cipherText,
-        field.cipherId,
-        ...(defaults.has(write) ? field.derived : []),
-      ];
+        field.cipherId ?? field.moved ?? [],
+        defaults.has(write) ? field.derived : [],
+      ].flat();
       return { row, columns: new Map(changed.map((column) => [column, columns.get(column)])) };
     }),
   );

@@ -1,8 +1,8 @@
-import type { EntityMetadata } from 'typeorm';
 import { isFieldkeyError } from '../client';
 import type { DamagedValue } from './errors';
-import { fieldsOf } from './model/fields-of';
-import { type Row, valueOf, type Values } from './model/orm';
+import { type Row, valueOf, type Values } from './model/column';
+import type { Connection, Model } from './model/model';
+import { isSealed } from './model/stored-value';
 import {
   damageOf,
   type FieldCipher,
@@ -10,7 +10,6 @@ import {
   type Reading,
   type Write,
 } from './rows/field-cipher';
-import { withRunner } from './rows/own-runner';
 import { findReal, realColumnsOf } from './rows/real-columns';
 import { Table } from './rows/table';
 
@@ -39,7 +38,7 @@ export interface WalkOptions<Report> {
 export interface Finding {
   row: Row;
   isErased: boolean;
-  /** A value has no ciphertext. */
+  /** A value has no ciphertext, or has yet to be sealed. */
   isMissing: boolean;
   /** How many of its values have a key of another subject. */
   wrongSubject: number;
@@ -56,7 +55,8 @@ const MAX_LISTED = 10_000;
 
 /** Reads a table in the order of its ids, and adds up what `work` counts in each batch. */
 export async function scan<Report extends Progress>(
-  entity: EntityMetadata,
+  connection: Connection,
+  model: Model,
   { onProgress, after, batchSize = 1000, signal }: WalkOptions<Report>,
   start: Report,
   work: (rows: Row[]) => Promise<Partial<Report>>,
@@ -64,7 +64,7 @@ export async function scan<Report extends Progress>(
   if (!Number.isSafeInteger(batchSize) || batchSize < 1)
     throw new TypeError('batchSize must be a whole number above 0');
   let report = start;
-  let last = after === undefined ? undefined : entity.ensureEntityIdMap(after);
+  let last = after === undefined ? undefined : model.idMapOf(after);
   const running: { counts: Promise<object>; after?: Row }[] = [];
   const finishOldest = async () => {
     const { counts, after } = running.shift() as (typeof running)[number];
@@ -79,11 +79,9 @@ export async function scan<Report extends Progress>(
   try {
     for (;;) {
       signal?.throwIfAborted();
-      const rows = await withRunner(entity, undefined, (runner) =>
-        new Table(runner, entity).after(last, batchSize),
-      );
+      const rows = await new Table(connection, model).after(last, batchSize);
       if (rows.length === 0) break;
-      last = entity.getEntityIdMap(rows.at(-1));
+      last = model.idMapOf(rows.at(-1));
       const counts = work(rows);
       // A failure is reported in its turn.
       counts.catch(() => undefined);
@@ -96,43 +94,47 @@ export async function scan<Report extends Progress>(
   }
 }
 
-export const nameOfRow = (entity: EntityMetadata, row: Row) =>
-  `${entity.name} ${fieldsOf(entity)[0]?.idOf(row).join('/')}`;
+export const mayBeOfOneRow = (error: unknown) =>
+  !isFieldkeyError(error) ||
+  isFieldkeyError(error, 'too_large', 'invalid_request', 'subject_closed');
+
+export const nameOfRow = (model: Model, row: Row) => `${model.name} ${model.idOf(row).join('/')}`;
 
 /** Compares what rows store with what their values call for. A failure names the row at fault. */
 export async function inspect(
   cipher: FieldCipher,
-  entity: EntityMetadata,
+  connection: Connection,
+  model: Model,
   rows: Row[],
 ): Promise<Finding[]> {
   try {
-    return await compare(cipher, entity, rows);
+    return await compare(cipher, connection, model, rows);
   } catch (error) {
-    if (isFieldkeyError(error) && !isFieldkeyError(error, 'too_large', 'invalid_request'))
-      throw error;
+    if (!mayBeOfOneRow(error)) throw error;
     if (rows.length === 1)
       throw new Error(
-        `Cannot encrypt ${nameOfRow(entity, rows[0] as Row)}: ${(error as Error).message}`,
+        `Cannot encrypt ${nameOfRow(model, rows[0] as Row)}: ${(error as Error).message}`,
         { cause: error },
       );
     const half = Math.ceil(rows.length / 2);
     return [
-      ...(await inspect(cipher, entity, rows.slice(0, half))),
-      ...(await inspect(cipher, entity, rows.slice(half))),
+      ...(await inspect(cipher, connection, model, rows.slice(0, half))),
+      ...(await inspect(cipher, connection, model, rows.slice(half))),
     ];
   }
 }
 
 async function compare(
   cipher: FieldCipher,
-  entity: EntityMetadata,
+  connection: Connection,
+  model: Model,
   rows: Row[],
 ): Promise<Finding[]> {
-  const fields = fieldsOf(entity);
+  const { fields } = model;
   const all = rows.flatMap((row) => fields.map((field) => ({ field, row })));
   const [readings, keys] = await Promise.all([cipher.read(all), cipher.checkKeys(all)]);
   const real = readings.some(({ field, stored }) => field.isMoving && stored.mark)
-    ? await withRunner(entity, undefined, (runner) => realColumnsOf(runner, entity))
+    ? await realColumnsOf(connection, model)
     : [];
   const cells = readings.map((reading, at) => {
     const { field, row, value, stored, isOnlyCopy } = reading;
@@ -183,7 +185,10 @@ async function compare(
       row,
       isErased: own.some(({ isErased }) => isErased),
       isMissing: repairs.some(
-        ({ needsKey, stored, value }) => needsKey && stored.cipherText === null && value !== null,
+        ({ field, needsKey, stored: { cipherText }, value }) =>
+          needsKey &&
+          value !== null &&
+          (field.isSealed ? !isSealed(cipherText) : cipherText === null),
       ),
       wrongSubject: own.filter(({ hasWrongSubject }) => hasWrongSubject).length,
       damaged: own.flatMap(({ damage }) => damage ?? []),
@@ -195,6 +200,7 @@ async function compare(
 
 /** No erasure empties just one of the two columns, but a careless migration does. */
 function missingHalf({ field, stored: { cipherText, cipherId } }: Reading): string | undefined {
+  if (field.isSealed || isSealed(cipherText)) return undefined;
   if (cipherText && !cipherId) return 'cipher id';
   const isReplaceable = field.isMoving && cipherText === null;
   return cipherId && !cipherText && !isReplaceable ? 'ciphertext' : undefined;

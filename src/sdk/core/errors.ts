@@ -26,7 +26,9 @@ export class DamagedValueError extends FieldkeyError {
   readonly property: string;
 
   constructor({ entity, id, property, code, reason }: DamagedValue) {
-    const ids = Object.values(id).map((part) => JSON.stringify(part));
+    const ids = Object.values(id).map((part) =>
+      typeof part === 'bigint' ? String(part) : JSON.stringify(part),
+    );
     super(code, `${entity}.${property} of the row with id ${ids.join(', ')} is damaged: ${reason}`);
     [this.entity, this.id, this.property] = [entity, id, property];
   }

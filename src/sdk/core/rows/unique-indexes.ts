@@ -1,29 +1,32 @@
-import type { QueryRunner } from 'typeorm';
-import type { Field } from '../model/field';
-import { groupBy, valueOf } from '../model/orm';
-import { placeholdersOf } from './placeholders';
+import { groupBy } from '../lists';
+import { type Row, valueOf } from '../model/column';
+import type { Connection } from '../model/model';
 import type { FieldCipher, Write } from './field-cipher';
+import { placeholderFor } from './placeholders';
 import { Table } from './table';
-
-function uniqueIndexesOf({ entity, indexes }: Field) {
-  const uniques = [...entity.uniques, ...entity.indices.filter(({ isUnique }) => isUnique)];
-  return indexes.filter(({ column }) => uniques.some(({ columns }) => columns.includes(column)));
-}
 
 /**
  * Takes the hashes that these writes need from rows that no longer hold the value: their key was
  * shredded, or older code changed the column that is being moved.
  */
 export async function freeUniqueIndexes(
-  runner: QueryRunner,
+  connection: Connection,
   cipher: FieldCipher,
   writes: Write[],
 ): Promise<void> {
   for (const [field, own] of groupBy(writes, (write) => write.field))
-    for (const { column } of uniqueIndexesOf(field)) {
-      const table = new Table(runner, field.entity);
+    for (const { column } of field.indexes) {
+      if (!field.model.isUnique(column)) continue;
+      const table = new Table(connection, field.model);
       const wanted = own.map(({ columns }) => columns.get(column)).filter(Boolean);
-      const holders = await table.withValues(column, wanted);
+      // A row that keeps its own hash takes it from nobody.
+      const keeps = (holder: Row) =>
+        own.some(
+          ({ row, columns }) =>
+            columns.get(column) === valueOf(holder, column) &&
+            field.model.primaryColumns.every((id) => valueOf(row, id) === valueOf(holder, id)),
+        );
+      const holders = (await table.withValues(column, wanted)).filter((row) => !keeps(row));
       const readings = await cipher.read(holders.map((row) => ({ field, row })));
       // A damaged value may yet be restored, so it keeps its hash.
       const current: Write[] = readings
@@ -33,8 +36,7 @@ export async function freeUniqueIndexes(
       const outdated = current.filter(
         ({ row, columns }) => columns.get(column) !== valueOf(row, column),
       );
-      if (outdated.length === 0) continue;
-      const placeholder = await placeholdersOf(runner, field.entity);
-      for (const { row } of outdated) await table.replace(row, column, placeholder(field, column));
+      for (const { row } of outdated)
+        await table.replace(row, column, await placeholderFor(connection, field, column));
     }
 }

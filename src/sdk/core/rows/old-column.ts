@@ -1,19 +1,22 @@
-import type { QueryRunner } from 'typeorm';
+import { groupBy } from '../lists';
 import { CODECS } from '../model/codecs';
+import type { Values } from '../model/column';
 import type { Field } from '../model/field';
-import { fieldsOf } from '../model/fields-of';
-import { dataSourceOf, dialectOf, groupBy, type Row, type Values } from '../model/orm';
+import type { Connection } from '../model/model';
 import { type Mark, putStoredValue } from '../model/stored-value';
 import { type Cell, searchTerm, type Write } from './field-cipher';
 import { assertFits, findReal, type RealColumn, realColumnsOf } from './real-columns';
-import { escapePath, Table } from './table';
+import { Table } from './table';
 
 // After `from` is removed, the plaintext column stays in the table until a migration drops it.
 // Code that still has `from` trusts that column, so each write must say that it is out of date.
+// A sealed value needs no such mark, and only an erasure looks for its old column.
 
 export interface Leftover {
   /** The old column, if we are sure which it is and it allows null. */
   clearable?: string;
+  /** A sealed field's `moved` column, which vouches for the old one. */
+  moved?: string;
   /** The mark for a changed value. */
   onUpdate: Mark;
   /** The mark for a new row. */
@@ -23,19 +26,18 @@ export interface Leftover {
 
 /** Undefined if the table has no column that could be this field's old one. */
 export async function leftoverOf(
-  runner: QueryRunner,
+  connection: Connection,
   field: Field,
   maxAgeMs?: number,
 ): Promise<Leftover | undefined> {
   if (field.isMoving) return undefined;
-  const all = await realColumnsOf(runner, field.entity, maxAgeMs);
-  let root = field.entity;
-  while (root.parentEntityMetadata) root = root.parentEntityMetadata;
-  const mapped = new Set(root.columns.map((column) => findReal(all, column)));
+  const all = await realColumnsOf(connection, field.model, maxAgeMs);
+  const { mappedColumns, fields } = field.model;
+  const mapped = new Set(mappedColumns.map((column) => findReal(all, column)));
   const unmapped = all.filter((real) => !mapped.has(real));
   const named = unmapped.find(({ name }) => field.hasPlainName(name));
   const couldBeOld = ({ name, type }: RealColumn) =>
-    !fieldsOf(root).some((other) => other.hasPlainName(name)) &&
+    !fields.some((other) => other.hasPlainName(name) || other.hasPlainName(name, 'cipherid')) &&
     (field.codec === CODECS.date || !/timestamp|datetime|tsvector/.test(type));
   // A move always leaves the ciphertext column nullable.
   const mayHaveMoved = findReal(all, field.cipherText)?.isNullable;
@@ -44,7 +46,8 @@ export async function leftoverOf(
   const clearable = named?.isNullable && mayHaveMoved ? named.name : undefined;
   const hasDefault = candidates.some((real) => real.hasDefault);
   const onUpdate = clearable ? 'cleared' : 'newer';
-  return { clearable, onUpdate, onInsert: hasDefault ? 'newer' : onUpdate, hasDefault };
+  const moved = unmapped.find(({ name }) => field.hasPlainName(name, 'moved'))?.name;
+  return { clearable, moved, onUpdate, onInsert: hasDefault ? 'newer' : onUpdate, hasDefault };
 }
 
 /**
@@ -52,15 +55,15 @@ export async function leftoverOf(
  * Returns the writes that must be followed by `clearOldColumns` in the same transaction.
  */
 export async function prepareToStore(
-  runner: QueryRunner,
+  connection: Connection,
   writes: Write[],
   event: 'onInsert' | 'onUpdate',
 ): Promise<Write[]> {
   const toClear: Write[][] = [];
   for (const [field, own] of groupBy(writes, (write) => write.field)) {
-    const leftover = await leftoverOf(runner, field);
+    const leftover = field.cipherId && (await leftoverOf(connection, field));
     if (!leftover) continue;
-    const idType = findReal(await realColumnsOf(runner, field.entity), field.cipherId)?.type;
+    const idType = findReal(await realColumnsOf(connection, field.model), field.cipherId)?.type;
     const encrypted = own.filter(({ columns }) => columns.has(field.cipherText));
     for (const { columns, sealed, unchanged } of encrypted) {
       const { cipherText = null, cipherId = null } = sealed ?? {};
@@ -69,34 +72,35 @@ export async function prepareToStore(
     }
     if (leftover.clearable) toClear.push(encrypted.filter(({ unchanged }) => !unchanged));
   }
-  await assertFits(runner, writes);
+  await assertFits(connection, writes);
   return toClear.flat();
 }
 
 /** For rows that this transaction has locked, so that no migration can drop the column meanwhile. */
-export async function clearOldColumns(runner: QueryRunner, cells: Cell[]): Promise<void> {
+export async function clearOldColumns(connection: Connection, cells: Cell[]): Promise<void> {
   for (const [field, own] of groupBy(cells, (cell) => cell.field)) {
-    const { clearable } = (await leftoverOf(runner, field, 0)) ?? {};
+    const { clearable, moved } = (await leftoverOf(connection, field, 0)) ?? {};
     const rows = own.map(({ row }) => row);
-    if (clearable) await new Table(runner, field.entity).setNull(clearable, rows);
+    for (const name of clearable ? [clearable, moved ?? []].flat() : [])
+      await new Table(connection, field.model).setNull(name, rows);
   }
 }
 
 /** The columns for a new row without a value, whose old column would take its default. */
-export async function columnsForOmitted(runner: QueryRunner, field: Field): Promise<Values> {
+export async function columnsForOmitted(connection: Connection, field: Field): Promise<Values> {
   const columns: Values = new Map();
-  if ((await leftoverOf(runner, field))?.hasDefault)
+  if (!field.isSealed && (await leftoverOf(connection, field))?.hasDefault)
     putStoredValue(columns, field, { cipherText: null, cipherId: null, mark: 'newer' });
   return columns;
 }
 
 /** A warning, if the `from` column ignores case and the blind index that replaces it does not. */
 export async function collationWarning(
-  runner: QueryRunner,
+  connection: Connection,
   field: Field,
 ): Promise<string | undefined> {
   if (!field.isMoving || field.codec !== CODECS.string || indexIgnoresCase(field)) return undefined;
-  const collation = await looseCollationOf(runner, field);
+  const collation = await looseCollationOf(connection, field);
   return (
     collation &&
     `${field.label} moves from a column whose collation (${collation}) is case-insensitive. Once from is removed, searches and unique indexes compare exactly, so "ann@" no longer finds "Ann@". Set blindIndex: { normalize } to lower-case the value, then run backfill()`
@@ -114,14 +118,13 @@ function indexIgnoresCase(field: Field): boolean {
   }
 }
 
-async function looseCollationOf(runner: QueryRunner, { entity, column }: Field) {
-  const source = dataSourceOf(entity);
-  if (dialectOf(source) !== 'sqlite')
-    return findReal(await realColumnsOf(runner, entity), column)?.looseCollation;
+async function looseCollationOf(connection: Connection, { model, column }: Field) {
+  if (model.dialect !== 'sqlite')
+    return findReal(await realColumnsOf(connection, model), column)?.looseCollation;
   // SQLite does not list collations, but a UNION compares by that of its first column.
-  const { driver } = source;
-  const distinct = (await runner.query(
-    `SELECT ${driver.escape(column.databaseName)} FROM ${escapePath(driver, entity.tablePath)} WHERE 0 UNION SELECT 'a' UNION SELECT 'A'`,
-  )) as Row[];
+  const distinct = await connection.query(
+    `SELECT ${model.quote(column.databaseName)} FROM ${model.quotedPath} WHERE 0 UNION SELECT 'a' UNION SELECT 'A'`,
+    [],
+  );
   return distinct.length === 1 ? 'NOCASE' : undefined;
 }

@@ -1,5 +1,5 @@
-import { CipherText } from './column-guard';
-import { isObject, type Row } from './orm';
+import { isObject, type Row } from './column';
+import { CipherText } from './stored-value';
 
 /** `{ prefix: 'patient', column: 'patientId' }` gives `patient/30`. */
 export interface DeclaredSubject {
