@@ -106,7 +106,7 @@ export class Ledger {
     const answer = await this.call('POST', ...route.decrypt(values), route);
     if (!answer) return false;
     const results = route.resultsOf(answer.body);
-    this.release('decrypt', answer, results.filter(route.plaintextOf).length);
+    this.release(route.operation ?? 'decrypt', answer, results.filter(route.plaintextOf).length);
     values.forEach(({ data, state, history = [] }, at) => {
       const result = results[at] ?? results[0];
       const plaintext = route.plaintextOf(result);
@@ -118,9 +118,11 @@ export class Ledger {
     return true;
   }
 
-  async shred(value, { bySubject = false, headers } = {}) {
+  async shred(value, { bySubject = false, category, headers } = {}) {
     const { route, data, sealed } = value;
-    const body = bySubject ? { subject: route.subjectOf(data) } : { cipherIds: [sealed.cipherId] };
+    const body = bySubject
+      ? { subject: route.subjectOf(data), category }
+      : { cipherIds: [sealed.cipherId] };
     value.state = 'perhaps shredded';
     if (!(await this.expect(200, 'POST', '/shred', body, { ...route, headers }))) return false;
     value.state = 'shredded';

@@ -1,4 +1,4 @@
-// The two protocols in one shape: the request for some values, and what its answer says of each.
+// The protocols in one shape: the request for some values, and what its answer says of each.
 
 const base64 = (text) => Buffer.from(text).toString('base64');
 
@@ -17,6 +17,21 @@ function nativeCall(path, values, fieldsOf) {
   const items = values.map(({ data, sealed }) => ({ ...fieldsOf(data, sealed), aad: data }));
   return items.length > 1 ? [`${path}/batch`, { items }] : [path, items[0]];
 }
+
+/** Each value has a subject of its own, and so a key of its own. */
+export const sealing = (token) => ({
+  ...native(token),
+  operation: 'open',
+  category: 'contact',
+  encrypt: (values) => [
+    '/seal',
+    { items: values.map(({ data }) => ({ data, subject: data, category: 'contact', aad: data })) },
+  ],
+  decrypt: (values) => [
+    '/open',
+    { items: values.map(({ data, sealed }) => ({ ...sealed, aad: data })) },
+  ],
+});
 
 export const transit = (token) => ({
   token,

@@ -1,4 +1,4 @@
-import { native, transit } from '../faults/routes';
+import { native, sealing, transit } from '../faults/routes';
 import { sleep } from '../support/resources';
 import { Users } from './users';
 
@@ -20,9 +20,9 @@ export class Traffic {
 
   constructor({ ledger, windowedToken }, random) {
     Object.assign(this, { ledger, random, users: new Users(ledger) });
-    this.windowed = native(windowedToken);
-    this.transit = transit(ledger.token);
-    this.routes = [native(ledger.token), this.transit, this.windowed];
+    const { token } = ledger;
+    this.windowed = [native(windowedToken), sealing(windowedToken)];
+    this.routes = [native(token), sealing(token), transit(token), ...this.windowed];
   }
 
   start() {
@@ -84,8 +84,11 @@ export class Traffic {
   }
 
   async #shred(value) {
-    const options = { bySubject: value.route === this.transit || this.random.next() < 0.5 };
-    if (value.route === this.windowed && this.random.next() < 0.7) {
+    const options = {
+      bySubject: !value.sealed.cipherId || this.random.next() < 0.5,
+      category: this.random.pick([value.route.category, undefined]),
+    };
+    if (this.windowed.includes(value.route) && this.random.next() < 0.7) {
       options.headers = { 'x-request-id': this.mistake.id };
       this.mistake.values.push(value);
       value.shreddedFrom = Date.now();
