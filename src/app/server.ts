@@ -3,10 +3,12 @@ import type { NestFastifyApplication } from '@nestjs/platform-fastify';
 import type { FastifyInstance } from 'fastify';
 import type { Server as HttpsServer } from 'node:https';
 import type { AddressInfo } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { errorCodeOf, isProblem, OperatorError } from '../common/base/errors';
 import { SECOND } from '../common/base/time';
 import type { Settings } from '../common/config/settings';
 import { createAdapter } from '../common/http/adapter';
+import { Readiness } from '../common/http/readiness';
 import { reloadListenerTls } from '../common/http/tls';
 import type { Logger } from '../common/observability/logger';
 import { Metrics } from '../common/observability/metrics';
@@ -57,6 +59,20 @@ export class Server {
   reloadCredentials(): void {
     reloadListenerTls(this.fastify.server as HttpsServer, this.settings);
     if (!this.app.stores.keys) this.app.get(CipherConnection).reload();
+  }
+
+  /**
+   * Goes on serving while a balancer learns that this instance is leaving. Each answer ends its
+   * connection, since to close one that is in use would fail the request on its way.
+   */
+  async sendCallersAway(): Promise<void> {
+    const { shutdownDelaySeconds } = this.settings;
+    if (shutdownDelaySeconds === 0) return;
+    this.app.get(Readiness).require('it is stopping', () => Promise.reject(new Error()));
+    this.fastify.server.prependListener('request', (_request, response) => {
+      response.setHeader('connection', 'close');
+    });
+    await sleep(shutdownDelaySeconds * SECOND);
   }
 
   /** Takes no new connections, answers the requests under way, then closes the stores. */

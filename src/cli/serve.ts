@@ -81,6 +81,7 @@ async function serve(only?: Side): Promise<void> {
     logger.info({ url: server.url }, 'listening');
     await stopRequested;
     logger.info('stopping');
+    await server.sendCallersAway();
   } finally {
     await server.stop();
   }

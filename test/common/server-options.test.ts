@@ -40,3 +40,12 @@ test('an idle connection is kept for FIELDKEY_KEEP_ALIVE_TIMEOUT_MS', async () =
   expect(String(await once(socket, 'data'))).toMatch(/^keep-alive: timeout=1\r$/im);
   await eventually(() => expect(socket.closed).toBe(true));
 });
+
+test('during FIELDKEY_SHUTDOWN_DELAY_SECONDS it serves, is not ready, and keeps no connection', async () => {
+  const { server, api } = await Store.running({ env: { FIELDKEY_SHUTDOWN_DELAY_SECONDS: '600' } });
+  expect((await api.get('/health/ready')).headers.connection).toBe('keep-alive');
+  server.stop();
+  await eventually(async () => expect((await api.get('/health/ready')).status).toBe(503));
+  const { status, headers } = await api.post('/encrypt', { data: 'late' });
+  expect([status, headers.connection]).toEqual([200, 'close']);
+});

@@ -47,6 +47,7 @@ export class Settings {
     this.env.integer('FIELDKEY_REQUEST_TIMEOUT_MS', 1000, 600_000) ?? 30_000;
   readonly keepAliveTimeoutMs =
     this.env.integer('FIELDKEY_KEEP_ALIVE_TIMEOUT_MS', 1000, 86_400_000) ?? 72_000;
+  readonly shutdownDelaySeconds = this.env.integer('FIELDKEY_SHUTDOWN_DELAY_SECONDS', 0, 600) ?? 0;
 
   readonly cipherUrl = this.env.text('FIELDKEY_CIPHER_URL');
   readonly cipherToken = this.env.secret('FIELDKEY_CIPHER_TOKEN');
