@@ -5,6 +5,7 @@ const { delimiter, join } = require('node:path');
 // These take minutes, so each is a folder that runs only under its own `npm run test:NAME`.
 const SLOW_SUITES = {
   faults: 600_000,
+  kubernetes: 600_000,
   mysql: 600_000,
   orm: 300_000,
   package: 1_200_000,
@@ -12,6 +13,7 @@ const SLOW_SUITES = {
   upgrade: 300_000,
   stacks: 1_200_000,
   providers: 600_000,
+  tracing: 600_000,
 };
 
 // What `npm run test:quick` runs on SQLite besides the unit tests.

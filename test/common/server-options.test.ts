@@ -49,3 +49,13 @@ test('during FIELDKEY_SHUTDOWN_DELAY_SECONDS it serves, is not ready, and keeps 
   const { status, headers } = await api.post('/encrypt', { data: 'late' });
   expect([status, headers.connection]).toEqual([200, 'close']);
 });
+
+test("a request's log line has the trace id of its traceparent", async () => {
+  const { server, api } = await Store.running();
+  const traceId = '5e0c63257de34c92adf9efcd03927272';
+  for (const traceparent of [`00-${traceId}-1a2b3c4d5e6f7081-01`, 'no trace'])
+    await api.get('/whoami', { traceparent });
+  await server.stop();
+  const lines = server.logs().filter(({ route }) => route === 'GET /whoami');
+  expect(lines.map((line) => line.traceId)).toEqual([traceId, undefined]);
+});

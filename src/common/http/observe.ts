@@ -2,6 +2,7 @@ import type { FastifyInstance, FastifyRequest } from 'fastify';
 import type { Settings } from '../config/settings';
 import type { Logger } from '../observability/logger';
 import type { Metrics } from '../observability/metrics';
+import { traceIdOf } from '../observability/trace-id';
 
 declare module 'fastify' {
   interface FastifyRequest {
@@ -30,7 +31,8 @@ export function observeRequests(fastify: FastifyInstance, observers: Observers):
     if (code || settings.logRequests === 'all') {
       const ms = Math.round(elapsedTime * 10) / 10;
       const caller = callerOf(request);
-      logger.info({ requestId, route, status, code, ms, caller, ip: request.ip }, 'request');
+      const [traceId, { ip }] = [traceIdOf(request.headers.traceparent), request];
+      logger.info({ requestId, traceId, route, status, code, ms, caller, ip }, 'request');
     }
     done();
   });

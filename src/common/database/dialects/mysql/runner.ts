@@ -13,6 +13,16 @@ type Connection = PoolConnection & {
 
 const HARMLESS_TO_REPEAT = /^(SELECT|SHOW|DELETE)\b/;
 
+type Query = Connection['query'] & { __original?: Query };
+
+/**
+ * OpenTelemetry wraps `query`, and puts each statement into a span with its values. Those include
+ * wrapped keys, which no shred could reach there.
+ */
+function hideFromTracing(connection: { query: Query }): void {
+  while (connection.query.__original) connection.query = connection.query.__original;
+}
+
 /** Every statement passes here, from a repository or not. */
 export class MysqlRunner extends MysqlQueryRunner {
   declare data: QueryRules;
@@ -118,6 +128,7 @@ export class MysqlRunner extends MysqlQueryRunner {
     const timeout = this.database.timeoutMs;
     const query = async (sql: string) =>
       (await connection.promise().query({ sql, timeout }))[0] as unknown[];
+    if (!config.session) hideFromTracing(connection);
     config.session ??= await configureSession(query);
     if (this.hosts.areAllReadOnly && !this.data.needsPrimary) return true;
     const status = await serverStatus(query, config.session.isGalera);
