@@ -1,5 +1,6 @@
 import { Injectable, type OnApplicationShutdown } from '@nestjs/common';
 import { USER_SERVICE, USERS_NAMESPACE } from '../../common/access/caller';
+import { kindOfToken } from '../../common/access/token';
 import { OperatorError, Problem } from '../../common/base/errors';
 import { MINUTE } from '../../common/base/time';
 import { isLoopback } from '../../common/config/address';
@@ -77,11 +78,25 @@ export class CipherConnection implements OnApplicationShutdown {
       );
     return new FieldkeyClient({
       url: cipherUrl,
-      token,
+      token: cipherToken && kindOfToken(token) === 'jwt' ? latest(cipherToken, token) : token,
       tls: isPlain ? undefined : readTlsFiles(cipherTls, 'FIELDKEY_CIPHER'),
       timeoutMs: this.settings.databaseTimeoutMs + 1000,
       // Our own caller is waiting, and is told when to retry.
       retries: 0,
     });
   }
+}
+
+/** A platform replaces a JWT in its file before it expires, and sends no signal. */
+function latest(read: () => string, first: string): () => string {
+  let token = first;
+  return () => {
+    try {
+      const found = read();
+      if (/^[!-~]+$/.test(found)) token = found;
+    } catch {
+      // It is being replaced. If it stays away, the cipher service refuses the last one in the end.
+    }
+    return token;
+  };
 }
