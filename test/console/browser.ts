@@ -25,7 +25,8 @@ afterEach(async () => {
   expect(incidents).toEqual([]);
 });
 
-export async function visit(url, options = {}) {
+/** A request to any origin but that of `url`, or `otherOrigin`, fails the test. */
+export async function visit(url, { otherOrigin, ...options } = {}) {
   const context = await browser.newContext({
     viewport: { width: 1280, height: 800 },
     locale: 'en-US',
@@ -34,7 +35,8 @@ export async function visit(url, options = {}) {
   [page, requested, incidents] = [await context.newPage(), [], []];
   page.on('request', (request) => {
     requested.push(request.url());
-    if (!request.url().startsWith(new URL(url).origin)) incidents.push(request.url());
+    const origins = [new URL(url).origin, otherOrigin ?? []].flat();
+    if (!origins.some((origin) => request.url().startsWith(origin))) incidents.push(request.url());
   });
   page.on('pageerror', (error) => incidents.push(error.message));
   page.on('dialog', () => incidents.push('a script ran'));

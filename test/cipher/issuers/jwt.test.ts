@@ -313,3 +313,53 @@ describe("Vault's logins", () => {
     });
   });
 });
+
+test("a sign-in takes only its own issuer's answer to its own request", async () => {
+  await declare(oneWorkload(issuer, { signIn: true, client: { scopes: ['audit'] } }));
+  const { url } = issuer;
+  issuer.discovery = { authorization_endpoint: `${url}/auth`, token_endpoint: `${url}/token` };
+  const call = (step, body) =>
+    server.as().post(`/console/audit/sign-in/${step}`, { ...base, ...body });
+  const base = { issuer: 'cluster', redirectUri: `${server.url}/console/audit` };
+  const { url: sent, verifier } = (await call('start')).body;
+  const nonce = new URL(sent).searchParams.get('nonce');
+  const finish = async (answer, more?) => {
+    issuer.answer = ({ path }, response) =>
+      path === '/token' && response.end(JSON.stringify(answer));
+    return outcome(await call('finish', { verifier, code: 'c', ...more }));
+  };
+  const id_token = await issuer.sign({ nonce });
+  expect(await finish({ id_token }, { iss: 'another' })).toBe(REFUSED);
+  expect(issuer.requests.map(({ path }) => path)).not.toContain('/token');
+  expect(await finish({ id_token: await issuer.sign() })).toBe(REFUSED);
+  expect(await finish({ error: 'invalid_grant' })).toBe(REFUSED);
+  expect(lastLine('a JWT was refused').error).toBe('invalid_grant');
+  expect(await finish(undefined)).toBe(UNAVAILABLE);
+  expect(await finish({ id_token }, { iss: url })).toBe('200');
+
+  jest.spyOn(performance, 'now').mockReturnValue(performance.now());
+  const answers = await Promise.all(times(11, () => call('start')));
+  expect(answers.map(outcome)).toContain('429 rate_limited');
+  jest.restoreAllMocks();
+  await declare(oneWorkload(issuer));
+  expect(outcome(await call('start'))).toBe('400 invalid_request');
+});
+
+test('a user service follows its own JWT as the file changes', async () => {
+  const scopes = ['encrypt', 'decrypt', 'shred', 'index', 'audit'];
+  const setup = oneWorkload(issuer, { client: { namespace: 'users', scopes } });
+  await declare(setup);
+  const reader = await store.client('reader', 'users:read');
+  const apart = await store.serve({
+    only: 'users',
+    env: {
+      FIELDKEY_CIPHER_URL: server.url,
+      FIELDKEY_CIPHER_TOKEN_FILE: writeIn(store, 'projected', await issuer.sign()),
+    },
+  });
+  issuer.keys = [newSigningKey()];
+  await refreshKeys();
+  writeIn(store, 'projected', await issuer.sign());
+  expect(outcome(await apart.as(reader).get('/users'))).toBe('200');
+  await apart.stop();
+});

@@ -4,6 +4,7 @@ import { drawFrame } from '../frame.js';
 import { Explained } from '../text.js';
 import { activityView } from './activity-view.js';
 import { Auditor } from './auditor.js';
+import { issuerSignIn } from './issuer-sign-in.js';
 import { choices } from './parts.js';
 import { firstState, type State } from './state.js';
 import { subjectView } from './subject-view.js';
@@ -42,6 +43,7 @@ function signInView(ending?: Ending): HTMLElement {
       (values) => signIn(values.token ?? '').catch(inOwnWords),
       field(token, 'token', { type: 'password' }, tokenHint),
     ),
+    issuerSignIn(signIn),
     h(
       'div',
       { className: 'first-admin' },
