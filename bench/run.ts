@@ -17,6 +17,7 @@ const SUITES = [
   'backfill',
   'activity',
   'journal',
+  'identity',
   'sealed',
 ];
 
