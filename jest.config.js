@@ -174,12 +174,23 @@ const ormMatrix = () =>
     }),
   );
 
+// The same suite through Prisma and Drizzle, and tables that several stacks share.
+const adapters = () =>
+  ['postgres', 'mysql', 'sqlite'].map((DIALECT) =>
+    onDatabase(
+      `adapters/${DIALECT}`,
+      'test/orm/.*\\.db\\.test\\.ts$',
+      { DIALECT },
+      withServers('orm/start-databases'),
+    ),
+  );
+
 function projects() {
   if (suite === 'quick') return [quick()];
   if (suite === 'mariadb') return [onMariadb()];
   if (suite === 'mysql') return [onMysql()];
   if (suite === 'postgres') return [onPostgres()];
-  if (suite === 'orm') return ormMatrix();
+  if (suite === 'orm') return [...ormMatrix(), ...adapters()];
   if (script === 'test') return everyday();
   // Jest started by hand, or by an editor, finds the tests on MariaDB too.
   const hasServer = isInstalled('mariadbd') || process.env.TEST_MYSQLD;

@@ -132,26 +132,28 @@ export class Erasure {
         targets.push(await findRows(connection, model, subjects, scope, this.fieldsOf(model)));
       return targets;
     };
+    const named = bySubject();
+    const personOf = ({ field, row: stored }: Cell) =>
+      named.get(field.storedSubject(stored, scope) ?? '') ?? (people[0] as Person);
     const { models } = own.database;
     const mayLag = ({ fields }: Model) => fields.some((one) => one.isMoving || one.isSealed);
-    for (const target of await find(models.filter(mayLag), new Set(bySubject().keys())))
-      if (mayLag(target.model)) await this.catchUp(target);
+    for (const target of await find(models.filter(mayLag), new Set(named.keys())))
+      if (mayLag(target.model)) await this.catchUp(target, personOf);
 
     await this.shred(people);
-    const left = bySubject();
     if (people.every(({ error }) => error)) return;
-    const personOf = ({ field, row: stored }: Cell) =>
-      left.get(field.storedSubject(stored, scope) ?? '') ?? (people[0] as Person);
-    for (const target of await find(models, new Set(left.keys())))
+    for (const target of await find(models, new Set(bySubject().keys())))
       await this.shredAndClear(target, personOf);
   }
 
   private async shred(people: Person[]): Promise<void> {
     const { client, scope } = this.cipher;
     const { category, close, attribution } = this;
-    const all = people.flatMap((person) =>
-      [...this.withFormerNames(person.inScope)].map((subject) => ({ person, subject })),
-    );
+    const all = people
+      .filter(({ error }) => !error)
+      .flatMap((person) =>
+        [...this.withFormerNames(person.inScope)].map((subject) => ({ person, subject })),
+      );
     const spared =
       scope === undefined ? await keysOfScopedRows(all.map(({ subject }) => subject)) : undefined;
     const isBatched = ({ subject }: (typeof all)[number]) =>
@@ -246,7 +248,9 @@ export class Erasure {
       }
       const erased = cells.filter((cell) => !personOf(cell).error);
       // A sealed value's key may serve someone else, so a value that is still readable is removed.
-      await clear(own, target.model, erased, (cell) => holdsSealed(cell) && !gone.has(cell));
+      await clear(own, target.model, erased, (cell) =>
+        holdsSealed(cell) ? !gone.has(cell) : holdsNoCipherText(cell),
+      );
       const { scope } = cipher;
       if (scope !== undefined) for (const cell of erased) warnIfOutsideScope(cell, scope);
     });
@@ -256,19 +260,42 @@ export class Erasure {
    * Brings under the subject's key what only an old column holds, or what is sealed under a former
    * subject. The shred then covers it, and so do a hold and an undo.
    */
-  private async catchUp(target: Target): Promise<void> {
+  private async catchUp(target: Target, personOf: (cell: Cell) => Person): Promise<void> {
     const lagging = async (cipher: FieldCipher, cells: Cell[]) => {
       const sealed = cells.filter(holdsSealed);
       const states = await cipher.checkKeys(sealed);
       const astray = new Set(sealed.filter((_cell, at) => states[at] === 'other_subject'));
       return { astray, all: cells.filter((cell) => cell.field.isMoving || astray.has(cell)) };
     };
-    const { all: found } = await lagging(this.cipher, cellsOf(target));
-    const rows = [...new Set(found.map(({ row }) => row))];
+    const found = await lagging(this.cipher, cellsOf(target));
+    await this.noteFormerHolds([...found.astray], personOf);
+    const due = found.all.filter((cell) => !personOf(cell).error);
+    const rows = [...new Set(due.map(({ row }) => row))];
     await this.withLocked({ ...target, rows }, async (own, cells) => {
       const { astray, all } = await lagging(this.cipher.holding('transaction'), cells);
       await this.encryptOldValues(own, all, astray);
     });
+  }
+
+  /** A hold may name the subject that a value is still sealed under. */
+  private async noteFormerHolds(cells: Cell[], personOf: (cell: Cell) => Person): Promise<void> {
+    const { client, call, scope } = this.cipher;
+    const former = cells.flatMap((cell) =>
+      cell.field.formerSubjects(cell.row, scope).map((subject) => ({ cell, subject })),
+    );
+    for (const chunk of chunksOf(former, 1000)) {
+      const body = { subjects: chunk.map(({ subject }) => subject) };
+      const { results } = await client.request<{ results: string[] }>(
+        'subjects/erasable',
+        body,
+        call,
+      );
+      for (const { cell } of chunk.filter((_one, at) => results[at] === 'subject_held'))
+        personOf(cell).error = new FieldkeyError(
+          'subject_held',
+          `The former subject of ${cell.field.label} is under a legal hold, so nothing was erased`,
+        );
+    }
   }
 
   /** The lock keeps a backfill from storing a new key between the shred and the clearing. */
@@ -332,6 +359,12 @@ function outcomeOf({ shredded, error }: Person): number {
 }
 
 const holdsSealed = ({ field, row }: Cell) => isSealed(storedValueOf(field, row).cipherText);
+
+/** Raw SQL may have put anything there. */
+function holdsNoCipherText({ field, row }: Cell): boolean {
+  const { cipherText, cipherId } = storedValueOf(field, row);
+  return field.isSealed && !!cipherText && !cipherId;
+}
 
 /** The id of a key that serves only this value. */
 function ownKeyOf({ field, row }: Cell): string | undefined {

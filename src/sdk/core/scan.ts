@@ -2,10 +2,11 @@ import { isFieldkeyError } from '../client';
 import type { DamagedValue } from './errors';
 import { type Row, valueOf, type Values } from './model/column';
 import type { Connection, Model } from './model/model';
-import { isSealed } from './model/stored-value';
+import { isSealed, putStoredValue } from './model/stored-value';
 import {
   damageOf,
   type FieldCipher,
+  hasOwnKeyStill,
   isOutdated,
   type Reading,
   type Write,
@@ -148,11 +149,15 @@ async function compare(
     const hasWrongSubject = keys[at] === 'other_subject' && stored.cipherText !== null && !isLost;
     const columns: Values = new Map();
     const restoresOld = field.isMoving && isOnlyCopy;
-    if (restoresOld) columns.set(field.column, value);
+    if (restoresOld && !isErased) columns.set(field.column, value);
     // A null stays marked for as long as the old column cannot hold it.
     const isStuck = restoresOld && value === null && !findReal(real, field.column)?.isNullable;
     const isSkipped = isLost || isErased || isStuck;
     const needsKey = !isSkipped && (hasWrongSubject || isOutdated(reading));
+    // Once the cipher ids are dropped, nothing else would tell that it was erased.
+    const isEmptied = isErased && hasOwnKeyStill(reading);
+    if (isEmptied)
+      putStoredValue(columns, field, { cipherText: '', cipherId: null, mark: 'cleared' });
     const unchanged = { mark: stored.mark };
     return {
       field,
@@ -165,6 +170,7 @@ async function compare(
       isLost,
       isErased,
       isSkipped,
+      isEmptied,
       hasWrongSubject,
       needsKey,
     };
@@ -173,22 +179,23 @@ async function compare(
   return rows.map((row, at) => {
     const own = cells.slice(at * fields.length, (at + 1) * fields.length);
     const repairs = own.filter(
-      ({ field, isSkipped, needsKey, columns, value }) =>
-        !isSkipped &&
-        (needsKey ||
-          field.derived.some(
-            (column) =>
-              columns.get(column) !== valueOf(row, column) && (value !== null || column.isNullable),
-          )),
+      ({ field, isSkipped, isEmptied, needsKey, columns, value }) =>
+        isEmptied ||
+        (!isSkipped &&
+          (needsKey ||
+            field.derived.some(
+              (column) =>
+                columns.get(column) !== valueOf(row, column) &&
+                (value !== null || column.isNullable),
+            ))),
     );
     return {
       row,
       isErased: own.some(({ isErased }) => isErased),
       isMissing: repairs.some(
-        ({ field, needsKey, stored: { cipherText }, value }) =>
-          needsKey &&
-          value !== null &&
-          (field.isSealed ? !isSealed(cipherText) : cipherText === null),
+        (repair) =>
+          hasOwnKeyStill(repair) ||
+          (repair.needsKey && repair.stored.cipherText === null && repair.value !== null),
       ),
       wrongSubject: own.filter(({ hasWrongSubject }) => hasWrongSubject).length,
       damaged: own.flatMap(({ damage }) => damage ?? []),

@@ -16,6 +16,8 @@ test.each([
   [{ subject: null }, /subject must be/],
   [{ subject: { prefix: 'patient' } }, /subject must be/],
   [{ subject: { prefix: 'patient/', column: 'id' } }, /must not end with a slash/],
+  [{ category: 'health' }, /category needs sealed: true/],
+  [{ sealed: 'yes' }, /sealed must be/],
   [{ maxBytes: 0 }, /maxBytes must be/],
   [{ maxBytes: '100' }, /maxBytes must be/],
   [{ maxBytes: 2 ** 20 + 1 }, /maxBytes must be/],

@@ -13,6 +13,8 @@ export interface ColumnDescription {
   isNullable: boolean;
   /** Whether it is part of a unique index. */
   isUnique?: boolean;
+  /** Whether MySQL's ON UPDATE changes it. */
+  isStamp?: boolean;
   /** A SQL `date` reaches `fromDriver` as a text such as `1990-05-17`. */
   kind?: ColumnKind;
   /** A PostgreSQL type, for a driver whose parameters need a cast. */
@@ -66,6 +68,10 @@ export class PlainModel extends Model {
       .flat()
       .map((part) => this.quote(part))
       .join('.');
+  }
+
+  override get stamps(): Column[] {
+    return this.columns.filter(({ isStamp }) => isStamp);
   }
 
   kindOf({ kind }: Described): ColumnKind | undefined {

@@ -141,11 +141,12 @@ export class FieldCipher {
   }
 
   /** Throws for a value that is lost, unless `onDamaged` takes it. */
-  reportDamage({ damage, value }: Reading): void {
+  reportDamage({ damage, value }: Reading, otherwise?: EncryptFieldsOptions['onDamaged']): void {
     if (!damage || value !== undefined) return;
     const error = new DamagedValueError(damage);
-    if (!this.options.onDamaged) throw error;
-    this.options.onDamaged(error);
+    const { onDamaged = otherwise } = this.options;
+    if (!onDamaged) throw error;
+    onDamaged(error);
   }
 
   /** Compares each cell's key with the subject that its row calls for. Undefined without a key. */
@@ -179,16 +180,23 @@ export class FieldCipher {
     });
   }
 
-  async areDestroyed(values: Openable[]): Promise<boolean[]> {
+  async areDestroyed(values: (Openable & { category?: string })[]): Promise<boolean[]> {
     return inTwo(
       values,
       async (sealed) => {
-        const inputs = sealed.map(({ cipherId }) => ({ cipherId, subject: '-' }));
+        const inputs = sealed.map(({ cipherId, category }) => ({
+          cipherId,
+          subject: '-',
+          category,
+        }));
         const results = await this.client.checkSubjects(inputs, this.call);
         return results.map((result) => result === 'key_destroyed');
       },
       async (others) => {
-        const results = await this.client.decryptBatch(others, this.call);
+        const results = await this.client.decryptBatch(
+          others.map((own) => ({ ...own, category: undefined })),
+          this.call,
+        );
         return results.map(({ error }) => error?.code === 'key_destroyed');
       },
     );
@@ -379,9 +387,13 @@ function encodeWithinLimit(field: Field, value: unknown): string {
   throw new UnencryptedWriteError(`${field.label} is too long: its maxBytes is ${maxBytes}`);
 }
 
+/** Whether a sealed field holds a value from the time when it had two columns. */
+export const hasOwnKeyStill = ({ field, stored }: Pick<Reading, 'field' | 'stored'>): boolean =>
+  field.isSealed && !!stored.cipherId && !isSealed(stored.cipherText);
+
 /** Whether a value has yet to be sealed, or its old column and its ciphertext have to be made alike. */
 export function isOutdated({ field, value, text, stored }: Reading): boolean {
-  if (field.isSealed && stored.cipherText && !isSealed(stored.cipherText)) return true;
+  if (hasOwnKeyStill({ field, stored })) return true;
   if (!field.isMoving) return false;
   if (stored.mark) return true;
   if (value === null) return stored.cipherText !== null;

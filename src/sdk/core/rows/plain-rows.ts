@@ -1,4 +1,4 @@
-import { UnencryptedWriteError } from '../errors';
+import { UnencryptedWriteError, warn } from '../errors';
 import { groupBy } from '../lists';
 import type { Row } from '../model/column';
 import type { Field } from '../model/field';
@@ -44,7 +44,8 @@ interface Planned extends Write {
 export async function openRows(cipher: FieldCipher, cells: Cell[], sealed?: Sealed): Promise<void> {
   for (const reading of await cipher.read(cells, sealed?.texts)) {
     const { field, row } = reading;
-    cipher.reportDamage(reading);
+    // A write has happened by the time that it returns rows, so it must not seem to have failed.
+    cipher.reportDamage(reading, sealed && ((error) => warn('FIELDKEY_DAMAGED', error.message)));
     applyReading(cipher, reading);
     if (field.isMoving) for (const { propertyPath } of helpersOf(field)) delete row[propertyPath];
   }

@@ -116,7 +116,8 @@ export async function refuseErasedCopies(
     }
     return old && old.cipherId !== write.sealed?.cipherId ? [{ write, old, isSkipped }] : [];
   });
-  const gone = await cipher.areDestroyed(copies.map(({ old }) => old)).catch((error: unknown) => {
+  const keys = copies.map(({ old, write }) => ({ ...old, category: write.field.category }));
+  const gone = await cipher.areDestroyed(keys).catch((error: unknown) => {
     // A client that may only encrypt can still insert one object twice.
     if (isFieldkeyError(error, 'forbidden')) return [];
     throw error;

@@ -1,0 +1,4 @@
+import { testAdapter } from '../adapters/suite';
+import { typeormDriver } from '../adapters/typeorm-driver';
+
+testAdapter(typeormDriver);
