@@ -53,6 +53,21 @@ test('the client installs alone, and works from ESM and CommonJS with types', as
   await checkTypes(project, 'fieldkey-client');
 });
 
+test('the examples of sealed values run as documented', async () => {
+  const project = await projectWith();
+  mkdirSync(join(project, '.fieldkey'));
+  writeFileSync(join(project, '.fieldkey/token'), service.token);
+  writeFileSync(join(project, 'scan.pdf'), 'a scan');
+  const script = ['tokenFile', 'client.seal(', 'sealFields', 'sealStream', "category: 'scans' }"]
+    .map((part) => codeBlock('docs/sealed.md', part))
+    .join('');
+  writeFileSync(join(project, 'sealed.mjs'), script.replace('http://127.0.0.1:3000', service.url));
+  expect(await shell(project, 'node sealed.mjs')).toMatch(
+    /data: 'ann@example.com'.*key_destroyed.*street: 'fk1\..*'NO'.*age: 41/s,
+  );
+  expect(readFileSync(join(project, 'copy.pdf'), 'utf8')).toBe('a scan');
+});
+
 test('the Nest example starts with plaintext and ends encrypted', async () => {
   const example = join(ROOT, 'examples/nest');
   const { dependencies, devDependencies } = manifestOf(example);

@@ -21,6 +21,9 @@ export async function checkTypes(project, entryPoint) {
     import { FieldkeyClient } from '${entryPoint}';
     const client = new FieldkeyClient({ url: '', token: '' });
     export const value: Promise<string> = client.decrypt({ cipherId: 1, cipherText: '' });
+    export const many: Promise<object[]> = client.sealFields([{ id: 'a' }], ['b'], { subject: ({ id }) => id });
+    export const one: Promise<{ b: number }> = client.openFields<{ b: number }>({ b: '' }, ['b']);
+    export const inside: Promise<string> = client.withContext({ actor: 'a' }, () => value);
     // @ts-expect-error: with types missing, this would pass
     void client.encrypt({ data: 1 });
   `;

@@ -1,4 +1,6 @@
 import { randomUUID } from 'node:crypto';
+// eslint-disable-next-line @typescript-eslint/ban-ts-comment
+/** @ts-ignore: stays in the declarations, so that callers without Node's types still compile. */
 import type { Transform } from 'node:stream';
 import { splitToFit } from './batches';
 import { attributed, attribution, runAttributed, type Started } from './context';
@@ -12,6 +14,7 @@ import {
   type SealFieldsOptions,
 } from './fields';
 import { openStream, sealStream } from './files/streams';
+import { invalid } from './inputs';
 import { Leases } from './local/leases';
 import { LocalSealer } from './local/local-sealer';
 import { Transport } from './transport';
@@ -25,11 +28,17 @@ import type {
   DecryptResult,
   Encrypted,
   EncryptInput,
+  Exposure,
+  ExposureInput,
+  HoldFilter,
+  HoldInput,
+  HoldPage,
   Identity,
   OpenInput,
   OpenOptions,
   OpenResult,
   OpenStreamInput,
+  ReleaseHoldInput,
   SealInput,
   SealTarget,
   ShredInput,
@@ -42,6 +51,7 @@ import type {
   SubjectKeysPage,
 } from './types';
 
+const MAX_EXPOSURE_SUBJECTS = 10_000;
 const SHRED_ROUTE = /^shred\b/;
 
 /** The cipher routes of a fieldkey service. Make one and keep it: it reuses its connections. */
@@ -189,15 +199,40 @@ export class FieldkeyClient {
     subjects: readonly string[],
     options: ShredSubjectsOptions = {},
   ): Promise<ShredResults> {
-    const { close, requestId = randomUUID() } = options;
-    const who = attribution(options);
+    // Taken letter by letter, `'17'` would erase the subjects 1 and 7.
+    if (typeof subjects === 'string') throw invalid('subjects', 'must be an array');
+    // All else goes to the service, which refuses a misspelt `category` where we would erase it all.
+    const { requestId = randomUUID(), signal, deadlineMs, idempotent, ...fields } = options;
     const results: ShredResult[] = await this.inBatches(
       'shred/batch',
       subjects,
-      (batch) => ({ subjects: batch, close, ...who }),
-      { ...options, requestId },
+      (batch) => attributed({ ...fields, subjects: batch }),
+      { requestId, signal, deadlineMs, idempotent },
     );
     return Object.defineProperty(results, 'requestId', { value: requestId }) as ShredResults;
+  }
+
+  /** Lets a closed subject have values again. False if it was not closed. */
+  async reopenSubject(
+    input: { subject: string } & Attribution,
+    call?: CallOptions,
+  ): Promise<boolean> {
+    return (await this.request<{ reopened: boolean }>('subjects/reopen', attributed(input), call))
+      .reopened;
+  }
+
+  /** Keeps a subject's keys from every shred and expiry, until the hold is released. */
+  placeHold(input: HoldInput, call?: CallOptions): Promise<{ id: string }> {
+    return this.request('holds', attributed(input), call);
+  }
+
+  async releaseHold(input: ReleaseHoldInput, call?: CallOptions): Promise<void> {
+    await this.request('holds/release', attributed(input), call);
+  }
+
+  /** A page of the holds that stand. */
+  holds(filter: HoldFilter = {}, call?: CallOptions): Promise<HoldPage> {
+    return this.request('holds/search', filter, call);
   }
 
   /** A page of the live keys that a shred of this subject would destroy. */
@@ -225,6 +260,20 @@ export class FieldkeyClient {
     for (const [name, value] of Object.entries(filter))
       if (value !== undefined) query.set(name, String(value));
     return this.request(`audit?${query.toString()}`, undefined, call);
+  }
+
+  /** How many people's values a client read, and which of any number of given subjects. */
+  async exposure(input: ExposureInput, call?: CallOptions): Promise<Exposure> {
+    if (typeof input.subjects === 'string') throw invalid('subjects', 'must be an array');
+    const [first, ...others] = splitToFit(input.subjects ?? [], MAX_EXPOSURE_SUBJECTS);
+    const ask = (subjects?: string[]) =>
+      this.request<Exposure>('audit/exposure', { ...input, subjects }, call);
+    let report = await ask(first);
+    for (const subjects of others) {
+      const next = await ask(subjects);
+      report = { ...next, matches: report.matches.concat(next.matches) };
+    }
+    return report;
   }
 
   whoami(call?: CallOptions): Promise<Identity> {

@@ -192,7 +192,7 @@ function connectionError({ code = 'UNKNOWN' }: NodeJS.ErrnoException): FieldkeyE
 const REPEATABLE_ROUTES = [
   ...['encrypt', 'decrypt', 'shred'].flatMap((route) => [route, `${route}/batch`]),
   ...['seal', 'open', 'leases', 'blind-index', 'whoami'],
-  ...['subjects/keys', 'subjects/check', 'subjects/reopen'],
+  ...['subjects/keys', 'subjects/check', 'subjects/erasable', 'subjects/reopen'],
   ...['audit/search', 'audit/exposure', 'holds/search'],
 ];
 

@@ -140,6 +140,7 @@ export type ShredInput = Attribution & {
   );
 
 export interface ShredSubjectsOptions extends Attribution, CallOptions {
+  category?: string;
   close?: boolean;
 }
 
@@ -148,6 +149,35 @@ export type ShredResult =
 
 /** A result for each subject, and the id under which `erasure undo` finds them all. */
 export type ShredResults = ShredResult[] & { readonly requestId: string };
+
+export interface HoldInput extends Attribution {
+  subject: string;
+  /** Holds only the sealed values of this category. */
+  category?: string;
+  reason: string;
+}
+
+export interface ReleaseHoldInput extends Attribution {
+  id: string;
+  reason: string;
+}
+
+export interface HoldFilter {
+  subject?: string;
+  cursor?: string;
+  limit?: number;
+}
+
+export interface HoldPage {
+  items: {
+    id: string;
+    category: string | null;
+    reason: string;
+    client: string;
+    placedAt: string;
+  }[];
+  nextCursor: string | null;
+}
 
 export interface SubjectKeysInput {
   subject: string;
@@ -198,6 +228,27 @@ export interface AuditEntry {
 export interface AuditPage {
   items: AuditEntry[];
   nextCursor: string | null;
+}
+
+export interface ExposureInput {
+  client: string;
+  from?: string;
+  to?: string;
+  subjects?: readonly string[];
+}
+
+export interface Exposure {
+  /** Different people whose values were read, or whose keys were leased. */
+  subjects: number;
+  values: number;
+  /** How many of `values` are leases, each of which opens any number of values. */
+  leases: number;
+  /** Reads of values without a subject, which are not in `values`. */
+  withoutSubject: number;
+  /** The given subjects that were affected. */
+  matches: string[];
+  /** Reads before this time are unknown. */
+  trailStartsAt: string | null;
 }
 
 export interface Identity {

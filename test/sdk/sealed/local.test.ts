@@ -143,6 +143,7 @@ describe('with a lease time', () => {
     ['subject', (client, subject) => client.shred({ subject })],
     ['category', (client, subject) => client.shred({ subject, category: 'default' })],
     ['key', (client, _, value) => client.shred({ cipherIds: [keyIdIn(value).toUpperCase()] })],
+    ['list of subjects', (client, subject) => client.shredSubjects(['other', subject])],
     ['subject, by request()', (client, subject) => client.request('/shred', { subject })],
   ])('its own shred of a %s drops that key at once, and spares others', async (subject, shred) => {
     const { relay, local, sealFor } = await relayed('kept');

@@ -11,7 +11,7 @@ export async function startService() {
   const store = await Store.create();
   const tokens = {};
   for (const name of ['app', 'kept'])
-    tokens[name] = await store.client(name, `${CIPHER_SCOPES},lease`);
+    tokens[name] = await store.client(name, `${CIPHER_SCOPES},lease,hold`);
   await store.json('namespace set kept --lease-time 10m');
   const server = await store.serve();
   const connect = (name, options) => {
