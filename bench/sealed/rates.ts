@@ -8,7 +8,7 @@ import { ratesTable, table } from '../report';
 import { AAD, serveAsShipped, VALUE, vault } from '../subjects';
 
 const BATCH = 100;
-const BODIES = 1000;
+const BODIES = 300;
 const CONNECTIONS = 8;
 const LOCAL_SUBJECTS = 5000;
 
