@@ -8,6 +8,7 @@ import {
   SubjectField,
   TimeField,
 } from '../audit/audit.dto';
+import { HoldItem } from '../erasure/restrictions/restrictions.dto';
 import { type Kind, KINDS } from './kinds';
 import { RANGES } from './ranges';
 
@@ -145,19 +146,12 @@ export class SubjectEvent {
   @ApiProperty(count('For a shred: of how many keys it was undone')) undoneKeys!: number;
 }
 
-export class SubjectHold {
-  @ApiProperty() id!: string;
-  @ApiProperty(nullableText) category!: string | null;
-  @ApiProperty() reason!: string;
-  @ApiProperty(time()) since!: string;
-}
-
 export class SubjectDetails {
   @ApiProperty({ description: 'As `erasure`, without the keys that expired' })
   requested!: SubjectErasure;
   @ApiProperty(count('Keys that expired, destroyed yet or not')) expiredKeys!: number;
-  @ApiProperty({ type: [SubjectHold], description: 'Those in force' }) holds!: SubjectHold[];
-  @ApiProperty() isClosed!: boolean;
+  @ApiProperty({ type: [HoldItem], description: 'Those in force' }) holds!: HoldItem[];
+  @ApiProperty(timeOrNull('Set while it is closed')) closedAt!: string | null;
   @ApiProperty({ type: [SubjectEvent], description: 'Erasures, holds and closing; latest first' })
   history!: SubjectEvent[];
 }

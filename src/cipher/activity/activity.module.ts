@@ -3,6 +3,7 @@ import { TypeOrmModule } from '@nestjs/typeorm';
 import { MINUTE, SECOND } from '../../common/base/time';
 import { Scheduler } from '../../common/scheduling/scheduler';
 import { AuditModule } from '../audit/audit.module';
+import { ErasureModule } from '../erasure/erasure.module';
 import { KeysModule } from '../keys/keys.module';
 import { ActivityController } from './activity.controller';
 import { ActivityCount, ActivityCursor } from './activity.entities';
@@ -18,6 +19,7 @@ import { TrailScan } from './trail-scan';
   imports: [
     TypeOrmModule.forFeature([ActivityCount, ActivityCursor], 'keys'),
     AuditModule,
+    ErasureModule,
     KeysModule,
   ],
   controllers: [ActivityController],

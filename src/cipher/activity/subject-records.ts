@@ -9,6 +9,7 @@ import { AuditService } from '../audit/audit.service';
 import { ERASING, READING } from '../audit/operation-groups';
 import { isReplacement, windowEndIn } from '../erasure/erasure';
 import { ErasureState, THE_ROW } from '../erasure/erasure.entities';
+import { Restrictions } from '../erasure/restrictions/restrictions';
 import { Keyring } from '../keyring/keyring';
 import { KeyRepository } from '../keys/key-repository';
 import type {
@@ -25,6 +26,8 @@ const HISTORY = [
   ...['erasure.undo', 'hold', 'hold.release', 'subject.close', 'subject.reopen'],
 ].join();
 const READS_PER_TURN = 500;
+/** Keys that have expired count as waiting. As of this time, only shredded keys wait. */
+const NOTHING_EXPIRED = 0;
 
 /** All that the store and the trail know of one subject. */
 @Injectable()
@@ -34,16 +37,19 @@ export class SubjectRecords {
     private readonly keyring: Keyring,
     private readonly keys: KeyRepository,
     private readonly audit: AuditService,
+    private readonly restrictions: Restrictions,
   ) {}
 
   async of(namespace: string, { subject, details }: SubjectRecordRequest): Promise<SubjectRecord> {
     const now = Date.now();
     const subjectHash = this.keyring.hashSubject(namespace, subject);
+    const { holds, closedAt } = await this.restrictions.of(subjectHash);
+    // A hold on one category covers only sealed values, which never expire.
+    const expiryTime = holds.some(({ category }) => category === null) ? NOTHING_EXPIRED : now;
     // Keys are counted before the trail is read. One that is destroyed in between is then counted
     // twice; in the other order it would be missed.
-    const keys = await this.remainingKeys(subjectHash, now);
-    // At time 0 nothing has expired, so only shredded keys wait.
-    const shredded = details ? await this.remainingKeys(subjectHash, 0) : undefined;
+    const keys = await this.remainingKeys(subjectHash, expiryTime);
+    const shredded = details ? await this.remainingKeys(subjectHash, NOTHING_EXPIRED) : undefined;
     const events = await this.audit.collect(namespace, { subject, operation: HISTORY });
     const reads = await this.audit.collect(namespace, { subject, operation: READS });
     const history = events.entries.filter((entry) => !isReplacement(namespace, entry));
@@ -66,8 +72,8 @@ export class SubjectRecords {
       details: {
         requested: { ...shredded, liveKeys: keys.liveKeys, ...destroyedKeys(asked, finalBefore) },
         expiredKeys: erasures.length - asked.length + notYetSwept,
-        holds: [],
-        isClosed: false,
+        holds,
+        closedAt,
         history: historyOf(history),
       },
     };

@@ -84,6 +84,25 @@ test('it tells expiry from erasure, before and after the key is destroyed', asyn
   );
 });
 
+test('it shows holds and closing, and a held key does not count as expired', async () => {
+  const subject = 'fay';
+  const { id } = await api.ok('POST', '/holds', { subject, reason: 'case 7' });
+  await api.encrypt('x', { subject, ttlSeconds: 1 });
+  await api.post('/shred', { subject, reason: 'too early' });
+  await store.sql('keys', 'UPDATE record_keys SET expires_at = 1 WHERE expires_at IS NOT NULL');
+  expect(await record(subject)).toMatchObject({
+    erasure: { liveKeys: 1, waitingKeys: 0 },
+    details: { expiredKeys: 0, holds: [{ id, reason: 'case 7' }], closedAt: null },
+  });
+  await api.ok('POST', '/holds/release', { id, reason: 'settled' });
+  await api.ok('POST', '/shred', { subject, close: true });
+  const { holds, closedAt, history } = (await record(subject)).details;
+  expect([holds, closedAt]).toEqual([[], expect.stringMatching(/Z$/)]);
+  expect(history.map(({ operation, outcome }) => `${operation} ${outcome}`).sort()).toEqual([
+    ...['hold ok', 'hold.release ok', 'shred ok', 'shred subject_held', 'subject.close ok'],
+  ]);
+});
+
 test('each look at a subject is recorded before it is answered, and other searches are not', async () => {
   const auditor = server.as(await store.client('nosy', 'audit', '--namespace app'));
   const subject = 'eve';
