@@ -16,6 +16,7 @@ const SUITES = [
   'import',
   'backfill',
   'activity',
+  'exposure',
   'journal',
   'shred',
   'identity',
