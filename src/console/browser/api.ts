@@ -23,6 +23,8 @@ export class ApiError extends Error {
 }
 
 const TIMEOUT_MS = 60_000;
+/** Browsers refuse such a request if its body has over 64 KiB. */
+const MAX_KEEPALIVE_CHARACTERS = 10_000;
 
 export async function request<Result>(
   method: string,
@@ -34,8 +36,10 @@ export async function request<Result>(
   if (body) headers.set('content-type', 'application/json');
   if (token) headers.set('authorization', `Bearer ${token}`);
   const signal = AbortSignal.timeout(TIMEOUT_MS);
+  const json = body && JSON.stringify(body);
   // With `keepalive`, a logout still arrives when the page is being closed.
-  const options = { method, headers, body: JSON.stringify(body), signal, keepalive: true };
+  const keepalive = (json?.length ?? 0) <= MAX_KEEPALIVE_CHARACTERS;
+  const options = { method, headers, body: json, signal, keepalive };
   const response = await fetch(path, options).catch(() => {
     throw new ApiError('unavailable');
   });

@@ -1,4 +1,5 @@
 import { h } from '../dom.js';
+import { text } from '../text.js';
 import { type Activity, heights, nameOf, type Series, spanOf, tickOf } from './series.js';
 import { type Filter, type Kind, KINDS } from './state.js';
 import { formatCount, words } from './words.js';
@@ -31,10 +32,15 @@ export function barChart(
   narrow: (changes: Filter) => void,
 ): HTMLElement {
   const kinds = filter.kind ? [filter.kind] : KINDS;
-  const top = roundUp(Math.max(...heights(series, kinds)));
+  const totals = heights(series, kinds);
+  const top = roundUp(Math.max(...totals));
   const bars = series.reads.map((_, bar) => {
     const span = spanOf(activity, bar);
     const isChosen = filter.from === span.from && filter.to === span.to;
+    const isOutside = span.to <= (filter.from ?? '') || (!!filter.to && span.from >= filter.to);
+    const total = totals[bar]?.toLocaleString(text.locale, { notation: 'compact' });
+    const caption = h('small');
+    caption.dataset.count = total;
     const counts = kinds.map(
       (kind) => `${words().kinds[kind]} ${formatCount(series[kind][bar] ?? 0)}`,
     );
@@ -44,6 +50,7 @@ export function barChart(
       {
         type: 'button',
         name: `bar ${bar}`,
+        className: isOutside ? 'outside' : '',
         title: label,
         ariaLabel: label,
         ariaPressed: String(isChosen),
@@ -51,9 +58,10 @@ export function barChart(
         onclick: () => narrow(isChosen ? { from: undefined, to: undefined } : span),
       },
       ...stack(series, bar, top, kinds),
+      total !== '0' && caption,
     );
   });
-  const entry = bars.find(({ ariaPressed }) => ariaPressed === 'true') ?? bars.at(-1);
+  const entry = bars.findLast(({ className }) => className !== 'outside') ?? bars.at(-1);
   if (entry) entry.tabIndex = 0;
   const plot = h(
     'div',
@@ -69,17 +77,21 @@ export function barChart(
     for (const bar of bars) bar.tabIndex = bar === next ? 0 : -1;
     next.focus();
   };
-  const axis = (className: string, labels: string[]) =>
-    h('div', { className, ariaHidden: 'true' }, ...labels.map((label) => h('span', {}, label)));
-  const ticks = Array.from({ length: TICKS }, (_, at) =>
-    tickOf(activity, (at * bars.length) / TICKS),
-  );
+  const axis = (className: string, labels: string[], isMajor?: (at: number) => boolean) =>
+    h(
+      'div',
+      { className, ariaHidden: 'true' },
+      ...labels.map((label, at) =>
+        h('span', { className: isMajor?.(at) === false ? 'minor' : '' }, label),
+      ),
+    );
+  const ticks = bars.map((_, bar) => tickOf(activity, bar));
+  const isMajor = (bar: number) => bar % (bars.length / TICKS) === 0;
   return h(
     'div',
     { className: 'chart' },
     axis('scale', [top, top / 2, 0].map(formatCount)),
-    plot,
-    axis('ticks', ticks),
+    h('div', { className: 'plot' }, plot, axis('ticks', ticks, isMajor)),
   );
 }
 

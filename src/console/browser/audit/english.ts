@@ -1,5 +1,9 @@
 const number = (count: number) => count.toLocaleString('en');
-const keys = (count: number) => `${number(count)} ${count === 1 ? 'key' : 'keys'}`;
+const some =
+  (one: string, many = `${one}s`) =>
+  (count: number) =>
+    `${number(count)} ${count === 1 ? one : many}`;
+const [keys, people, entries] = [some('key'), some('person', 'people'), some('entry', 'entries')];
 
 export const ENGLISH = {
   title: 'fieldkey audit trail',
@@ -17,9 +21,9 @@ export const ENGLISH = {
     invalid_request: 'The service cannot search for this. Check what you typed.',
   } as Record<string, string>,
   namespace: 'Namespace',
-  views: { activity: 'Activity', subject: 'One subject' },
+  views: { activity: 'Activity', subject: 'One subject', exposure: 'Who was affected' },
 
-  ranges: { hour: 'Last hour', day: 'Last day', month: 'Last month' },
+  ranges: { hour: 'Last hour', day: 'Last day', month: 'Last month', all: 'All time' },
   refresh: 'Refresh',
   kinds: {
     reads: 'Reads',
@@ -29,16 +33,24 @@ export const ENGLISH = {
     other: 'Other',
   },
   chartOf: (client?: string) => client ?? 'All clients',
-  chartHint: 'Pick a bar, a client or a number to narrow the entries below.',
+  chartHint: 'Pick a bar, a client or a number to narrow the selection.',
   counting: 'Still counting the trail, so these numbers are too low. The entries below are whole.',
-  noActivity: 'Nothing was recorded in this period.',
+  tooMany:
+    'There are too many entries to count them all, so these numbers are too low. Choose a shorter time.',
+  noActivity: 'Nothing was recorded for this selection.',
+  period: (from: string | undefined, to: string) =>
+    `Totals and entries ${from ? `from ${from} ` : ''}up to ${to}.`,
+  barsStartLater: 'The bars begin later.',
+  seeAffected: 'See who was affected',
   client: 'Client',
   overTime: 'Over time',
   allClients: (count: number) => `Show all ${count} clients`,
   unusual: 'Unusual',
-  burst: (client: string, peak: number, when: string, usual: number) =>
+  burst: (client: string, peak: number, when: string, usual?: number) =>
     `The client “${client}” had ${number(peak)} reads and refusals on ${when}. ` +
-    (usual > 0 ? `It usually has ${number(usual)} or fewer.` : 'It usually has none.'),
+    (usual === undefined
+      ? 'There is no earlier activity to compare with.'
+      : `It usually has ${usual > 0 ? `${number(usual)} or fewer` : 'none'}.`),
   showBurst: 'Show these entries',
 
   entries: 'Entries',
@@ -46,21 +58,83 @@ export const ENGLISH = {
   cipherId: 'Cipher id',
   operation: 'Operation',
   any: 'Any',
-  asCharted: 'As in the chart',
-  oneOperation: 'One operation',
+  actor: 'Actor',
+  kind: 'Only',
   from: 'From',
   to: 'Before',
   search: 'Search',
   clear: 'Clear',
+  removeFilter: (filter: string) => `Remove the filter: ${filter}`,
+  badFilter: (fault: string) => `The service cannot search for this. ${fault}`,
+  faults: {
+    subject: 'A subject has 1 to 256 characters, and not only spaces.',
+    cipherId: 'A cipher id is a UUID, or the number of an imported key.',
+    client: 'A client’s name has up to 64 letters, digits, dots, dashes or underscores.',
+    actor: 'An actor has 1 to 128 characters, and not only spaces.',
+    from: '“From” is not a valid time.',
+    to: '“Before” must be a later time than “From”.',
+  },
+  spaces: {
+    end: 'What you typed ends with a space.',
+    start: 'What you typed starts with a space.',
+    inside: 'What you typed has an invisible character or an unusual space in it.',
+  },
+  matchedExactly: 'Names are matched exactly, so that makes it a different one.',
+  useTidy: 'Try without it',
   time: 'Time',
-  whoAndWhy: 'For whom, and why',
+  whoAndWhy: 'Who asked, and why',
   outcome: 'Outcome',
   noEntries: 'No entry matches.',
   noneYet: 'No match so far. Older entries remain to be searched.',
   searchFurther: 'Search further',
+  searchEarlier: 'Look at earlier times too',
   shown: (count: number) => `${number(count)} shown, newest first`,
   request: 'Request',
   undoUntil: (time: string) => `Undo window until ${time}`,
+  valueCount: some('value'),
+  downloadEntries: 'Download entries (CSV)',
+  entriesSoFar: (count: number) => `${entries(count)} so far…`,
+  entriesSaved: (count: number) => `${entries(count)} saved.`,
+  stop: 'Stop',
+
+  exposureHint:
+    'After a token has leaked, count the people whose values its client read. Leave the times empty for the whole trail.',
+  count: 'Count people',
+  readingTrail: 'Reading the trail. With millions of entries, this may take a minute…',
+  affected: (count: number) => `${people(count)} affected`,
+  theStart: 'The start of the trail',
+  now: 'Now',
+  valuesRead: 'Their values read',
+  withoutSubject: 'Reads without a subject',
+  readNothing:
+    'The trail shows no read by this client in this time. Check its name, and that it belongs to this namespace.',
+  leased: (count: number) =>
+    `The client took ${some('lease')(count)}, each counted as one read. A leased key opens all of its person’s values in that category, and the service does not see that.`,
+  untraced:
+    'Reads without a subject belong to nobody that the service knows. Download the entries, and look up their cipher ids in your database.',
+  trailStarts: (at: string) => `The trail as kept begins on ${at}. Earlier reads are unknown.`,
+  whichPeople: 'Which people',
+  listHint:
+    'The service keeps no names, so give it your list of subjects: up to a million, one on each line or in a column of a CSV file. It does not store the list.',
+  paste: 'Paste your subjects',
+  upload: 'Or upload a file',
+  pastedList: 'A long pasted list',
+  removeList: 'Remove the list',
+  column: 'The subject is',
+  wholeLine: 'The whole line',
+  columnName: (place: number, first: string) => `Column ${place}: ${first}`,
+  emptyList: 'The list is empty.',
+  listTooLong: 'The list is too long. Split it into lists of up to a million subjects.',
+  lineTooLong: (line: number) =>
+    `Line ${number(line)} has more than 256 characters, so it is not a subject.`,
+  notText: 'This is not a text file in UTF-8. In a spreadsheet, save it as “CSV UTF-8”.',
+  findAffected: 'Find those affected',
+  checked: (done: number, all: number) => `${number(done)} of ${number(all)} checked…`,
+  found: (count: number, listed: number) =>
+    `Affected: ${number(count)} of the ${number(listed)} in your list.`,
+  notInList: (count: number) =>
+    `Not in your list: ${people(count)} of those affected. They may have been deleted from your data, or be spelt differently.`,
+  downloadAffected: 'Download those affected (CSV)',
 
   subjectHint: 'Exactly as your application names the person, such as customer/7.',
   showRecord: 'Show record',
@@ -75,6 +149,8 @@ export const ENGLISH = {
     waiting: 'Erasure is waiting',
     destroyed: 'Keys destroyed',
     final: 'Erasure is final',
+    expired: 'Keys expired',
+    keyless: 'No keys',
   },
   unknownState:
     'The service has no key for this subject, and its trail shows no erasure. The subject may be spelt differently, or its entries may have been pruned.',
@@ -86,12 +162,39 @@ export const ENGLISH = {
   notFinal: 'This is not final: an earlier backup of the key database may still hold them.',
   final:
     'The keys that protected them in backups have been replaced since. No earlier backup opens them, provided that the operator has destroyed every copy of the earlier root key.',
+  wasUndone: 'An erasure was asked for, and later undone.',
+  expired: (count: number) => `${keys(count)} expired. Nobody asked for that as an erasure.`,
+  heldBadge: 'Legal hold',
+  held: (count: number) =>
+    `Under ${some('legal hold')(count)}. No key that a hold covers is destroyed until it is released.`,
+  hold: (since: string, category: string | null) =>
+    `Since ${since}${category ? `, category “${category}”` : ''}:`,
+  closedBadge: 'Closed',
+  closed: (at: string) => `Closed on ${at}: the service refuses new values for this subject.`,
+  history: 'Erasures, holds and closing',
+  undone: (count: number, of: number) => (count === of ? 'Undone' : `${number(count)} undone`),
+  moreEvents: (count: number) => `Not listed here: ${number(count)} more.`,
+  expiredKeys: 'Expired',
   liveKeys: 'Live keys',
   waitingKeys: 'Waiting',
   destroyedKeys: 'Destroyed',
   expires: (at: string) => `expires ${at}`,
   moreKeys: (count: number) => `and ${number(count)} more`,
-  readers: 'Who read it, and why',
+  readers: 'Who read it',
+  readerTally: (reads: number, leases: number, refusals: number) =>
+    [
+      reads && some('read')(reads),
+      leases && some('lease')(leases),
+      refusals && `${number(refusals)} refused`,
+    ]
+      .filter(Boolean)
+      .join(', '),
+  moreActors: (count: number) => `and ${some('more actor')(count)}`,
+  leaseNote:
+    'A lease hands the key to the client. What it then reads with that key is not recorded.',
+  reasons: 'When, and why',
+  readsThatFit:
+    'Each reader’s latest, then earlier ones, as far as they fit. All are counted above.',
   noReads: 'The trail shows no read.',
   when: 'When',
   what: 'What',

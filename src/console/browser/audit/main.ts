@@ -5,15 +5,17 @@ import { Explained } from '../text.js';
 import { activityView } from './activity-view.js';
 import { Auditor } from './auditor.js';
 import { issuerSignIn } from './issuer-sign-in.js';
+import { exposureView } from './exposure-view.js';
 import { choices } from './parts.js';
-import { firstState, type State } from './state.js';
+import { Navigation } from './state.js';
 import { subjectView } from './subject-view.js';
 import { explainToAuditor, words } from './words.js';
 
 type Ending = keyof ReturnType<typeof words>['endings'];
 
 let auditor: Auditor | undefined;
-let state = firstState();
+const navigation = new Navigation(render);
+const VIEWS = { activity: activityView, subject: subjectView, exposure: exposureView };
 
 async function signIn(token: string): Promise<void> {
   auditor = await Auditor.signIn(token.trim(), (revoked) => {
@@ -27,7 +29,8 @@ function inOwnWords(error: unknown): never {
 }
 
 function signOut(ending: Ending): void {
-  [auditor, state] = [undefined, firstState()];
+  auditor = undefined;
+  navigation.forget();
   render(ending);
 }
 
@@ -54,30 +57,33 @@ function signInView(ending?: Ending): HTMLElement {
 }
 
 function trailView(signedIn: Auditor): HTMLElement {
-  const go = (changes: Partial<State>) => {
-    Object.assign(state, changes);
-    render();
-  };
-  const views = choices(words().views, state.view, (view) => go({ view }));
-  const view =
-    state.view === 'activity'
-      ? activityView(signedIn, state, go)
-      : subjectView(signedIn, state, go);
+  const { view } = navigation.state;
+  const views = choices(words().views, view, (view) => navigation.go({ view }));
   const namespace = h('p', {}, `${words().namespace} `, h('strong', {}, signedIn.namespace));
   return h(
     'div',
-    { className: 'trail', ...(state.view === 'activity' && { tabIndex: -1 }) },
+    { className: 'trail', ...(view === 'activity' && { tabIndex: -1 }) },
     h('nav', { className: 'card-head' }, views, namespace),
-    view,
+    VIEWS[view](signedIn, navigation),
   );
 }
 
 function render(ending?: Ending): void {
   const { title, section, signOut: label } = words();
   const leave = auditor && button(label, () => signOut('signedOut'));
-  const redraw = () => render(ending);
+  const redraw = () => keepingWhatIsTyped(() => render(ending));
   const content = auditor ? trailView(auditor) : signInView(ending);
   drawFrame({ title, section, who: auditor?.client, leave, redraw }, content);
+}
+
+function keepingWhatIsTyped(redraw: () => void): void {
+  const inputs = () => document.querySelectorAll<HTMLInputElement>(':is(input, select)[name]');
+  const typed = new Map(Array.from(inputs(), ({ name, value }) => [name, value]));
+  redraw();
+  inputs().forEach((input) => {
+    input.value = typed.get(input.name) ?? input.value;
+    input.dispatchEvent(new Event('input', { bubbles: true }));
+  });
 }
 
 // Or the Back button could bring the page back as it was, signed in.

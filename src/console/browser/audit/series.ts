@@ -1,8 +1,10 @@
-import { type Kind, KINDS } from './state.js';
+import { type Filter, type Kind, KINDS } from './state.js';
 import { formatMoment } from './words.js';
 
 /** For each kind, a count for each bar. */
 export type Series = Record<Kind, number[]>;
+
+export type Totals = Record<Kind, number> & { client: string };
 
 export interface Activity {
   from: string;
@@ -10,17 +12,18 @@ export interface Activity {
   stepSeconds: number;
   isCounting: boolean;
   clients: (Series & { client: string })[];
+  selection: { from: string; to: string; isComplete: boolean; clients: Totals[] };
 }
 
 export interface Burst {
   bar: number;
   peak: number;
-  usual: number;
+  /** Missing if there is nothing to compare with. */
+  usual?: number;
 }
 
 const BURST_FLOOR = 100;
 const BURST_FACTOR = 5;
-const BARS_TO_COMPARE = 4;
 
 export const sum = (counts: number[]) => counts.reduce((total, count) => total + count, 0);
 
@@ -46,11 +49,19 @@ export function burstOf(series: Series, firstBar: number): Burst | undefined {
   const tries = heights(series, ['reads', 'refusals']);
   const others = tries.slice(firstBar).sort((a, b) => a - b);
   const peak = others.pop() ?? 0;
-  const usual = others[Math.floor(others.length * 0.75)] ?? 0;
-  const isBurst = peak >= Math.max(BURST_FLOOR, BURST_FACTOR * usual);
-  return isBurst && others.length >= BARS_TO_COMPARE
-    ? { bar: tries.lastIndexOf(peak), peak, usual }
-    : undefined;
+  const usual = others[Math.floor(others.length * 0.75)];
+  const isBurst = peak >= Math.max(BURST_FLOOR, BURST_FACTOR * (usual ?? 0));
+  return isBurst ? { bar: tries.lastIndexOf(peak), peak, usual } : undefined;
+}
+
+/** The selection's end, less a quiet time before it, which a search would only have to wade through. */
+export function busyUntil(activity: Activity, { client, kind }: Filter): string {
+  const { isCounting, selection, clients } = activity;
+  if (isCounting || !selection.isComplete) return selection.to;
+  const chosen = clients.filter((series) => (client ?? series.client) === series.client);
+  const counts = heights(combine(chosen, barCount(activity)), kind && [kind]);
+  const end = startOf(activity, counts.findLastIndex(Boolean) + 1);
+  return end < selection.to ? end : selection.to;
 }
 
 export function startOf({ from, stepSeconds }: Activity, bar: number): string {

@@ -1,27 +1,27 @@
 import { type Child, h, hint, quoted } from '../dom.js';
 import { clientName, type Entry, operationName, outcomeBadge } from '../trail-words.js';
-import { cell, table, whoAndWhy } from './parts.js';
-import { sum } from './series.js';
-import { type Erasure, verdict } from './verdict.js';
+import { cell, describeTarget, fact, table, whoAndWhy } from './parts.js';
+import { readerList, type Reads, readTable } from './readers.js';
+import { showingSpaces } from './spaces.js';
+import { type Standing, verdict } from './verdict.js';
 import { formatCount, formatMoment, words } from './words.js';
 
-/** What fits on the page beside everything else. */
-const PRINTED_READS = { alone: 8, besideKeys: 5 };
-const PRINTED_KEYS = 8;
-const SHOWN_READS = 200;
+const PRINTED_KEYS = 4;
+const PRINTED_EVENTS = 5;
+const SHOWN_EVENTS = 200;
+/** If what must be printed may take more lines than this, the type is made smaller. */
+const ROOMY_LINES = 20;
 
-interface Reads extends Omit<Entry, 'time' | 'target' | 'requestId'> {
-  count: number;
+interface Event extends Omit<Entry, 'cipherId' | 'requestId'> {
   keys: number;
-  firstAt: string;
-  lastAt: string;
+  undoneKeys: number;
 }
 
 export interface SubjectRecord {
   asOf: string;
   trailStartsAt: string | null;
   isComplete: boolean;
-  erasure: Erasure;
+  details: Standing & { history: Event[] };
   reads: Reads[];
 }
 
@@ -34,34 +34,56 @@ export interface LiveKey {
 export function sheet(
   namespace: string,
   subject: string,
-  { asOf, trailStartsAt, isComplete, erasure, reads }: SubjectRecord,
+  { asOf, trailStartsAt, isComplete, details, reads }: SubjectRecord,
   keys: LiveKey[],
   actions: HTMLElement,
+  note: Child,
 ): HTMLElement {
-  const fact = (label: string, value: Child) =>
-    h('div', {}, h('dt', {}, label), h('dd', {}, value));
-  const part = (title: string, ...content: Child[]) =>
-    h('section', {}, h('h3', {}, title), ...content);
-  const printed = keys.length > 0 ? PRINTED_READS.besideKeys : PRINTED_READS.alone;
-  const title = h('div', {}, hint(`fieldkey · ${words().record}`), h('h2', {}, quoted(subject)));
+  const { requested, expiredKeys, history } = details;
+  const part = (title: string, className: string, ...content: Child[]) =>
+    h('section', { className }, h('h3', {}, title), ...content);
+  const name = h('h2', {}, quoted(showingSpaces(subject)));
+  const title = h('div', {}, hint(`fieldkey · ${words().record}`), name);
+  const isRead = reads.length > 0;
+  const isLeased = reads.some(
+    ({ operation, outcome }) => operation === 'lease' && outcome === 'ok',
+  );
+  const wasUndone = history.some(({ operation }) => operation === 'erasure.undo');
+  const readers = new Set(reads.map(({ client }) => client)).size;
+  const actors = new Set(reads.map(({ actor }) => actor)).size;
+  const lines =
+    3 * Math.min(history.length, PRINTED_EVENTS) +
+    Math.min(details.holds.length, 3) +
+    (readers + Math.min(actors / 3, 10) + subject.length / 40);
+  const isCrowded = lines > ROOMY_LINES;
   return h(
     'article',
-    { className: 'card sheet', tabIndex: -1 },
+    { className: isCrowded ? 'card sheet crowded' : 'card sheet', tabIndex: -1 },
     h('div', { className: 'card-head' }, title, actions),
-    verdict(erasure),
+    note,
+    verdict(details, wasUndone),
     h(
       'dl',
-      {},
-      fact(words().liveKeys, formatCount(erasure.liveKeys)),
-      fact(words().waitingKeys, formatCount(erasure.waitingKeys)),
-      fact(words().destroyedKeys, formatCount(erasure.destroyedKeys)),
+      { className: 'facts' },
+      fact(words().liveKeys, formatCount(requested.liveKeys)),
+      fact(words().waitingKeys, formatCount(requested.waitingKeys)),
+      fact(words().destroyedKeys, formatCount(requested.destroyedKeys)),
+      expiredKeys > 0 && fact(words().expiredKeys, formatCount(expiredKeys)),
       fact(words().namespace, namespace),
       fact(words().asOf, formatMoment(asOf, 'zoned')),
     ),
-    keys.length > 0 && part(words().liveKeys, keyList(keys, erasure.liveKeys)),
-    part(words().readers, ...readers(namespace, reads, printed)),
+    history.length > 0 && part(words().history, 'history', ...eventTable(namespace, history)),
+    keys.length > 0 && part(words().liveKeys, '', keyList(keys, requested.liveKeys)),
+    part(
+      words().readers,
+      '',
+      isRead ? readerList(namespace, reads) : h('p', {}, words().noReads),
+      isLeased && hint(words().leaseNote),
+    ),
+    isRead && part(words().reasons, 'read-list', ...readTable(namespace, reads)),
     part(
       words().limits,
+      '',
       !isComplete && h('p', { className: 'caution' }, words().incomplete),
       hint(words().scope(formatMoment(trailStartsAt ?? asOf, 'zoned'))),
     ),
@@ -83,36 +105,34 @@ function keyList(keys: LiveKey[], total: number): HTMLElement {
   return h('ul', { className: 'keys' }, ...items, ...rest);
 }
 
-function readers(namespace: string, reads: Reads[], printed: number): Child[] {
-  if (reads.length === 0) return [h('p', {}, words().noReads)];
-  const rows = reads.slice(0, SHOWN_READS).map((group, at) => {
-    const { client, actor, reason, operation, outcome, count, keys, cipherId } = group;
-    const [first, last] = [
-      formatMoment(group.firstAt, 'dated'),
-      formatMoment(group.lastAt, 'dated'),
-    ];
+function eventTable(namespace: string, history: Event[]): Child[] {
+  // On paper, what somebody asked for comes before what the service did by itself.
+  const isOwn = ({ client }: Event) => Number(client === '(service)');
+  const printed = history.toSorted((a, b) => isOwn(a) - isOwn(b)).slice(0, PRINTED_EVENTS);
+  const rows = history.slice(0, SHOWN_EVENTS).map((event) => {
+    const { time, client, actor, reason, operation, outcome, keys, undoneKeys } = event;
+    const window = operation === 'shred' && undoneKeys === 0 && describeTarget(event);
     return h(
       'tr',
-      { className: at < printed ? '' : 'screen-only' },
-      cell('when', last, first !== last && hint(words().since(first))),
+      { className: printed.includes(event) ? '' : 'screen-only' },
+      cell('when', formatMoment(time, 'dated')),
       cell('client', clientName(client)),
-      cell('why', ...whoAndWhy(namespace, group), !actor && !reason && hint(words().notStated)),
+      cell('why', ...whoAndWhy(namespace, event), !actor && !reason && hint(words().notStated)),
       cell(
         'key',
-        `${operationName(operation)} ${words().times(count)} `,
+        `${operationName(operation)}${keys > 0 ? ` · ${words().keyCount(keys)}` : ''} `,
         outcome !== 'ok' && outcomeBadge(outcome),
-        keys > 1 ? hint(words().keyCount(keys)) : h('p', { className: 'hint id' }, cipherId),
+        undoneKeys > 0 && h('span', { className: 'badge' }, words().undone(undoneKeys, keys)),
+        window && hint(window),
       ),
     );
   });
-  const beyond = (listed: number, className: string) => {
-    const count = sum(reads.slice(listed).map((group) => group.count));
-    return count > 0 && h('p', { className }, words().moreReads(count));
-  };
+  const beyond = (listed: number, className: string) =>
+    history.length > listed && h('p', { className }, words().moreEvents(history.length - listed));
   const headings = [words().when, words().client, words().whoAndWhy, words().what];
   return [
     table('entries', headings, h('tbody', {}, ...rows)),
-    beyond(SHOWN_READS, 'screen-only'),
-    beyond(printed, 'print-only'),
+    beyond(SHOWN_EVENTS, 'hint screen-only'),
+    beyond(PRINTED_EVENTS, 'hint print-only'),
   ];
 }

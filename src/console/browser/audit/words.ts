@@ -1,5 +1,5 @@
 import { ApiError } from '../api.js';
-import { explain, text } from '../text.js';
+import { explain, text, wordFor } from '../text.js';
 import { CHINESE } from './chinese.js';
 import { ENGLISH } from './english.js';
 
@@ -9,6 +9,8 @@ export function words(): typeof ENGLISH {
 }
 
 export function explainToAuditor(error: unknown): string {
+  const fault = error instanceof ApiError && wordFor(words().faults, error.field ?? '');
+  if (fault) return words().badFilter(fault);
   return (error instanceof ApiError && words().errors[error.code]) || explain(error);
 }
 
