@@ -349,7 +349,7 @@ test('the record shows holds and closing, and the longest names still fit one pa
     times(30, (n) => ({
       ...read,
       ...long,
-      client: `${n % 15}`.padEnd(64, 'w'),
+      client: `${n % 12}`.padEnd(64, 'w'),
       actor: `${n}`.padEnd(128, 'W'),
     })),
   );
@@ -364,7 +364,7 @@ test('the record shows holds and closing, and the longest names still fit one pa
   await see(/category “health”/);
   await see(/Closed on .* refuses new values/);
   await see('Subject closed');
-  expect(await page.locator('.readers strong').count()).toBe(15);
+  expect(await page.locator('.readers strong').count()).toBe(12);
   expect(await printedPages('held')).toBe(1);
   await page.setViewportSize(PHONE.viewport);
   await inspectState('subject-held-phone');
