@@ -20,9 +20,8 @@ export function runAttributed<Result>(context: Attribution, work: () => Result):
   return storage.run(attribution(context), () => {
     const result = work();
     // A query of Prisma or Drizzle runs only when awaited, which would be outside the context.
-    return isThenable(result)
-      ? new Promise((resolve, reject) => result.then(resolve, reject))
-      : result;
+    if (!isThenable(result)) return result;
+    return new Promise((resolve, reject) => void result.then(resolve, reject));
   }) as Started<Result>;
 }
 
