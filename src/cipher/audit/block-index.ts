@@ -22,14 +22,20 @@ export function tagsOfKey(cipherId: Buffer): number[] {
   return [tailOf(cipherId), creationTimeOf(cipherId)];
 }
 
+function isOfNewKey({ operation, occurredAt }: AuditEntry, cipherId: Buffer): boolean {
+  if (operation !== 'seal' && operation !== 'lease') return operation === 'encrypt';
+  return occurredAt - cipherId.readUIntBE(0, TIME_BYTES) < 1000;
+}
+
 /** The rows that lead to these entries, which are of one block. */
 export function indexRowsOf(run: AuditEntry[]): Buffer[] {
   const [first] = run;
   // No search reaches an entry without a namespace.
   if (!first?.namespace) return [];
   const tags = new Set<number>();
-  for (const { operation, cipherId, subjectHash } of run) {
-    if (cipherId) tags.add(operation === 'encrypt' ? creationTimeOf(cipherId) : tailOf(cipherId));
+  for (const entry of run) {
+    const { cipherId, subjectHash } = entry;
+    if (cipherId) tags.add(isOfNewKey(entry, cipherId) ? creationTimeOf(cipherId) : tailOf(cipherId));
     if (subjectHash) tags.add(tailOf(subjectHash));
   }
   return indexRows(first.namespace, [...tags], first.occurredAt);

@@ -85,7 +85,8 @@ export class SubjectKeyStore {
       let made: NewKey[] = [];
       await this.oneAtATime(unknown, async () => {
         await this.search(unknown);
-        made = unknown.filter(({ key }) => !key).map((owner) => this.make(namespace, owner));
+        const { time } = this.clock.stamp();
+        made = unknown.filter(({ key }) => !key).map((owner) => this.make(namespace, owner, time));
         await this.keys.add(made, eventsOf(keysOf()));
       });
       return made;
@@ -182,9 +183,9 @@ export class SubjectKeyStore {
       owner.key ??= { id: row.id, subjectHash, secret: key.material };
   }
 
-  private make(namespace: string, owner: Owner): NewKey {
+  private make(namespace: string, owner: Owner, time: number): NewKey {
     const { name, subjectHash, categoryTag } = owner;
-    const id = newSubjectKeyId(this.clock.stamp().time, categoryTag);
+    const id = newSubjectKeyId(time, categoryTag);
     const key = { scheme: Scheme.subject, material: drawRandom(KEY_BYTES) };
     owner.key = { id, subjectHash, secret: key.material };
     this.lastIds.set(name, id.toString('latin1'));
