@@ -35,7 +35,8 @@ export function indexRowsOf(run: AuditEntry[]): Buffer[] {
   const tags = new Set<number>();
   for (const entry of run) {
     const { cipherId, subjectHash } = entry;
-    if (cipherId) tags.add(isOfNewKey(entry, cipherId) ? creationTimeOf(cipherId) : tailOf(cipherId));
+    if (cipherId)
+      tags.add(isOfNewKey(entry, cipherId) ? creationTimeOf(cipherId) : tailOf(cipherId));
     if (subjectHash) tags.add(tailOf(subjectHash));
   }
   return indexRows(first.namespace, [...tags], first.occurredAt);

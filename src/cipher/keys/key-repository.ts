@@ -4,6 +4,7 @@ import {
   forUpdate,
   type Insert,
   KeysDatabase,
+  oneOf,
   placeholders,
   type SqlValue,
 } from '../../common/database/database';
@@ -256,8 +257,8 @@ export class KeyRepository {
 }
 
 async function selectByIds(manager: EntityManager, ids: Buffer[], end: string): Promise<KeyLookup> {
-  const condition = `id IN (${placeholders(ids.length)}) ${end}`;
-  return lookupOf(ids.length > 0 ? await select(manager, condition, ids) : []);
+  const [isListed, values] = oneOf(manager, ids);
+  return lookupOf(ids.length > 0 ? await select(manager, `id ${isListed} ${end}`, values) : []);
 }
 
 export function lookupOf(rows: KeyRow[]): KeyLookup {

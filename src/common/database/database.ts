@@ -173,6 +173,16 @@ export function forUpdate(manager: EntityManager): string {
   return dialectOf(manager).forUpdate;
 }
 
+/** Follows a column, for a long list of ids on a busy path. */
+export function oneOf(manager: EntityManager, values: Buffer[]): [string, Buffer[]] {
+  return dialectOf(manager).oneOf(values);
+}
+
+/** `Dialect.oneOf` in standard SQL. */
+export function inList(values: Buffer[]): [string, Buffer[]] {
+  return [`IN (${placeholders(values.length)})`, values];
+}
+
 /** For an identifier that is a reserved word. */
 export function quote(manager: EntityManager, name: string): string {
   return dialectOf(manager).quote(name);

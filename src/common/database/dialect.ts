@@ -49,6 +49,9 @@ export interface Dialect<Own extends Location = Location> {
   /** Ends a SELECT so that no other transaction changes its rows until this one has ended. */
   forUpdate: string;
 
+  /** Follows a column: the condition that it equals one of these, and its parameters. */
+  oneOf(values: Buffer[]): [sql: string, parameters: Buffer[]];
+
   /** Ends an INSERT so that a row whose `key` exists adds its `counter` to the stored one. */
   onConflictAdd(table: string, key: readonly string[], counter: string): string;
 

@@ -2,7 +2,7 @@ import { escape, escapeId } from 'mysql2';
 import type { EntityManager } from 'typeorm';
 import { errorCodeOf } from '../../../base/errors';
 import { readSettingFile } from '../../../files/setting-file';
-import { Database, type Insert, type SchemaOptions, type SqlValue } from '../../database';
+import { Database, inList, type Insert, type SchemaOptions, type SqlValue } from '../../database';
 import { type Dialect, isSameOnServer } from '../../dialect';
 import { checkDurability } from './checks';
 import { connectionError, fromMysqlError } from './errors';
@@ -32,6 +32,7 @@ export const mysql: Dialect<MysqlLocation> = {
     bigint: 'bigint',
   },
   forUpdate: 'FOR UPDATE',
+  oneOf: inList,
   onConflictAdd: (_table, _key, counter) =>
     `ON DUPLICATE KEY UPDATE ${counter} = ${counter} + VALUES(${counter})`,
   tablesSql:

@@ -32,6 +32,7 @@ export class Connection {
       application_name: parameters.application_name ?? 'fieldkey',
       options: parameters.options,
       keepAlive: true,
+      pipeline: true,
       keepAliveInitialDelayMillis: 10_000,
     });
     this.client.on('error', () => this.destroy());
@@ -68,6 +69,17 @@ export class Connection {
     // The server reports success with a warning, though a failover may still lose the commit.
     if (this.wasWaitCancelled) throw connectionError('NOT_REPLICATED');
     return Array.isArray(results) ? (results.at(-1) as Result) : results;
+  }
+
+  /** Sends the queries that `start` begins in one write, and so in one round trip. */
+  together<Started>(start: () => Started): Started {
+    const { stream } = this.client.connection;
+    stream.cork();
+    try {
+      return start();
+    } finally {
+      stream.uncork();
+    }
   }
 
   /** Says goodbye, so that the server logs no error, but does not wait for one that hangs. */

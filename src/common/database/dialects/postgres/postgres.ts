@@ -6,7 +6,7 @@ import { checkDurability, checkEncoding } from './checks';
 import { fromPostgresError } from './errors';
 import { Pool } from './pool';
 import { PostgresRunner } from './runner';
-import { insertStatement, nativeSql } from './sql';
+import { anyOfArray, insertStatement, nativeSql } from './sql';
 import { tlsAttempts } from './tls';
 import { parsePostgresUrl, type PostgresLocation } from './url';
 
@@ -33,6 +33,7 @@ export const postgres: Dialect<PostgresLocation> = {
     bigint: 'bigint',
   },
   forUpdate: 'FOR UPDATE',
+  oneOf: anyOfArray,
   onConflictAdd: (table, key, counter) =>
     `ON CONFLICT (${key.join(',')}) DO UPDATE SET ${counter} = ${table}.${counter} + excluded.${counter}`,
   tablesSql: 'SELECT tablename AS name FROM pg_tables WHERE schemaname = current_schema()',

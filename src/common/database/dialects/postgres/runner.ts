@@ -68,10 +68,17 @@ export class PostgresRunner extends PostgresQueryRunner {
       mayHaveCommitted = false;
       const connection = await this.borrow();
       try {
+        mayHaveCommitted = !isWrite;
         // A write needs the settings that only a transaction can carry.
-        if (isWrite) await this.send(connection, this.begin());
-        else mayHaveCommitted = true;
-        const result = await this.send(connection, text, values);
+        const [, result] = await Promise.all(
+          connection.together(
+            () =>
+              [
+                isWrite && this.send(connection, this.begin()),
+                this.send(connection, text, values),
+              ] as const,
+          ),
+        );
         mayHaveCommitted = true;
         if (isWrite) await this.send(connection, 'COMMIT');
         return result;

@@ -12,6 +12,15 @@ export function nativeSql(sql: string): string {
   });
 }
 
+/** One parameter, since the server parses and plans each one of a list. */
+export function anyOfArray(values: Buffer[]): [string, Buffer[]] {
+  const array = columnArray(
+    values.map((value) => [value]),
+    0,
+  );
+  return array ? ['= ANY(?::bytea[])', [array.bytes]] : ['IN (NULL)', []];
+}
+
 /** Without warnings, a commit that no standby has confirmed would look like any other. */
 const SHOW_WARNINGS = "set_config('client_min_messages', 'warning', true)";
 

@@ -3,7 +3,7 @@ import pLimit from 'p-limit';
 import type { EntityManager } from 'typeorm';
 import type { BetterSqlite3Driver } from 'typeorm/driver/better-sqlite3/BetterSqlite3Driver';
 import { touchPrivateFile } from '../../../files/private-file';
-import { Database, type Insert, type SchemaOptions } from '../../database';
+import { Database, inList, type Insert, type SchemaOptions } from '../../database';
 import type { Dialect } from '../../dialect';
 import {
   configureSqlite,
@@ -55,6 +55,7 @@ export const sqlite: Dialect<SqliteLocation> = {
   },
   // Every transaction starts with BEGIN IMMEDIATE, which locks the whole file against writers.
   forUpdate: '',
+  oneOf: inList,
   onConflictAdd: (table, key, counter) =>
     `ON CONFLICT (${key.join(',')}) DO UPDATE SET ${counter} = ${table}.${counter} + excluded.${counter}`,
   tablesSql: "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT GLOB 'sqlite_*'",
