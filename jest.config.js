@@ -179,7 +179,8 @@ const adapters = () =>
   ['postgres', 'mysql', 'sqlite'].map((DIALECT) =>
     onDatabase(
       `adapters/${DIALECT}`,
-      'test/orm/.*\\.db\\.test\\.ts$',
+      // The other suites run Drizzle's own tests on the other databases.
+      `test/(orm${DIALECT === 'postgres' ? '|sdk/drizzle' : ''})/.*\\.db\\.test\\.ts$`,
       { DIALECT },
       withServers('orm/start-databases'),
     ),
