@@ -40,6 +40,22 @@ groups:
         annotations:
           summary: '{{ $labels.instance }} cannot write the erasure journal, and refuses erasures'
 
+      # Requests go on meanwhile, but the next restart or rotation would end them.
+      - alert: FieldkeyRootKeyUnreachable
+        expr: fieldkey_root_key_probe_failing == 1
+        for: 10m
+        labels: { severity: critical }
+        annotations:
+          summary: '{{ $labels.instance }} cannot use its root key, and would not start again'
+
+      # An agent replaces a short-lived token late in its life, which must not fire this.
+      - alert: FieldkeyRootKeyTokenExpiring
+        expr: fieldkey_root_key_token_left_seconds < fieldkey_root_key_token_lifetime_seconds / 4
+        for: 30m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} cannot extend its root key's token, which will expire"
+
       - alert: FieldkeyLogFailing
         expr: increase(fieldkey_log_lines_dropped_total[10m]) > 0
         labels: { severity: warning }

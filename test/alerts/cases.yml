@@ -120,3 +120,43 @@ tests:
             exp_annotations:
               summary: a drops log lines, and with them audit chain heads
       - { alertname: FieldkeyLogFailing, eval_time: 16m }
+
+  - name: the root key stays out of reach, unlike in a restart of its provider
+    interval: 1m
+    input_series:
+      - series: fieldkey_root_key_probe_failing{job="fieldkey", instance="a"}
+        values: 0 1x20
+      - series: fieldkey_root_key_probe_failing{job="fieldkey", instance="b"}
+        values: 0 1x3 0x16
+    alert_rule_test:
+      - { alertname: FieldkeyRootKeyUnreachable, eval_time: 9m }
+      - alertname: FieldkeyRootKeyUnreachable
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: fieldkey, instance: a }
+            exp_annotations:
+              summary: a cannot use its root key, and would not start again
+
+  - name: a token of 32 days nears its end, unlike a renewed one and none
+    interval: 1m
+    input_series:
+      - series: fieldkey_root_key_token_left_seconds{job="fieldkey", instance="a"}
+        values: 691500-60x60
+      - series: fieldkey_root_key_token_lifetime_seconds{job="fieldkey", instance="a"}
+        values: 2764800x60
+      - series: fieldkey_root_key_token_left_seconds{job="fieldkey", instance="b"}
+        values: 3540x60
+      - series: fieldkey_root_key_token_lifetime_seconds{job="fieldkey", instance="b"}
+        values: 3600x60
+      - series: fieldkey_root_key_token_left_seconds{job="fieldkey", instance="c"}
+        values: 0x60
+      - series: fieldkey_root_key_token_lifetime_seconds{job="fieldkey", instance="c"}
+        values: 0x60
+    alert_rule_test:
+      - { alertname: FieldkeyRootKeyTokenExpiring, eval_time: 30m }
+      - alertname: FieldkeyRootKeyTokenExpiring
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: fieldkey, instance: a }
+            exp_annotations:
+              summary: a cannot extend its root key's token, which will expire

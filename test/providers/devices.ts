@@ -20,20 +20,23 @@ const MAKE_KEYS = `
     const template = Object.entries(attributes).map(([name, value]) => ({ type: p[name], value }));
     device.C_GenerateKey(session, { mechanism: p.CKM_AES_KEY_GEN }, template);
   }
+  const half = [{ type: p.CKA_LABEL, value: 'pair' }, { type: p.CKA_TOKEN, value: true }];
+  const size = [{ type: p.CKA_MODULUS_BITS, value: 2048 }, { type: p.CKA_PUBLIC_EXPONENT, value: Buffer.of(1, 0, 1) }];
+  device.C_GenerateKeyPair(session, { mechanism: p.CKM_RSA_PKCS_KEY_PAIR_GEN }, [...half, ...size], half);
   device.C_Finalize();`;
 
 /** SoftHSM2 and moto, with the optional peers, all in a temporary folder. */
-export async function startDevices() {
+export async function startDevices({ withMoto = true } = {}) {
   const [folder, port] = [temporaryFolder(), await freePort()];
   const endpoint = `http://127.0.0.1:${port}`;
   // With these, the SDK looks nowhere for credentials.
+  const inherited = Object.keys(process.env).filter((name) => name.startsWith('AWS_'));
   const env = {
+    ...Object.fromEntries(inherited.map((name) => [name, undefined])),
     NODE_PATH: join(folder, 'node_modules'),
     SOFTHSM2_CONF: join(folder, 'softhsm2.conf'),
     AWS_ACCESS_KEY_ID: 'dummy',
     AWS_SECRET_ACCESS_KEY: 'dummy',
-    AWS_SESSION_TOKEN: undefined,
-    AWS_PROFILE: undefined,
     AWS_EC2_METADATA_DISABLED: 'true',
     AWS_CONFIG_FILE: '/dev/null',
     AWS_SHARED_CREDENTIALS_FILE: '/dev/null',
@@ -56,6 +59,8 @@ export async function startDevices() {
     const token = `--init-token --free --label test --pin ${PIN} --so-pin officer`;
     await succeed('softhsm2-util', ...token.split(' '));
     await succeed(process.execPath, '-e', MAKE_KEYS);
+    const flags = `-shared -fPIC -o odd.so -Inode_modules/pkcs11js/includes/pkcs11 -DSOFTHSM="${MODULE}"`;
+    await succeed('gcc', ...flags.split(' '), join(__dirname, 'odd-device.c'));
   }
 
   async function kms(action, body = {}) {
@@ -76,11 +81,12 @@ export async function startDevices() {
     await eventually(() => kms('ListKeys'), 120_000);
   }
 
-  await Promise.all([startSoftHsm(), startMoto()]);
+  await Promise.all([startSoftHsm(), withMoto && startMoto()]);
   return {
     env,
     kms,
     hsmUrl: (key) => `pkcs11:token=test;${key}?module-path=${MODULE}`,
+    oddUrl: (key) => `pkcs11:token=test;${key}?module-path=${join(folder, 'odd.so')}`,
     kmsUrl: (key, at = endpoint) => `awskms:${key}?region=eu-west-1&endpoint=${at}`,
     newKmsKey: async () => (await kms('CreateKey')).KeyMetadata.Arn,
   };

@@ -5,6 +5,14 @@ import type { KeyringRow } from './keyring.entities';
 export type KeyringBinding = Pick<KeyringRow, 'id' | 'purpose' | 'version'>;
 export type SealedKey = Pick<KeyringRow, 'rootFingerprint' | 'wrappedKey'>;
 
+export interface TokenLease {
+  secondsLeft: number;
+  /** What it had when it was new. */
+  lifetimeSeconds: number;
+  /** Set if renewing cannot keep it alive. */
+  advice?: string;
+}
+
 /** A key that wraps the keyring's keys, wherever it lives. `providers/` has a file for each kind. */
 export interface RootKey {
   /** Names the key in messages without giving it away. */
@@ -17,6 +25,8 @@ export interface RootKey {
   seal(binding: KeyringBinding, material: Buffer, like?: SealedKey): Promise<SealedKey>;
   /** Undefined if another key sealed the row, or if it was altered. */
   open(row: KeyringBinding & SealedKey): Promise<Buffer | undefined>;
+  /** Extends the token that the key is reached with. Undefined if that does not expire. */
+  renewToken?(): Promise<TokenLease | undefined>;
 }
 
 export function describeSource(setting: RootKeySetting): string {

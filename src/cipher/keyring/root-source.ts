@@ -17,6 +17,7 @@ import { describeSource, type RootKey } from './root-key';
 type RootKeys = [RootKey, ...RootKey[]];
 
 const COMMAND_TIMEOUT_MS = 30_000;
+const URL_START = /^(pkcs11|awskms|vault\+\w+|file):/i;
 const URL_FORMS = 'start it with pkcs11:, awskms:, vault+https:// or file:';
 
 export function formatRootKeys(...keys: RootKey[]): string {
@@ -58,7 +59,7 @@ export function pathOf(url: string): string | undefined {
 
 function outsideKey(url: string, settings: Settings): RootKey {
   // A source is split at these, so such a URL could not be read back.
-  if (entriesOf(url)[0] !== url) throw badUrl('give one URL, with a space in it as %20');
+  if (entriesOf(url)[0] !== url) throw spaceInUrl();
   if (/^pkcs11:/i.test(url)) return new Pkcs11Key(url, settings);
   if (/^awskms:/i.test(url)) return new AwsKmsKey(url, settings);
   if (/^vault\+/i.test(url)) return new VaultKey(url, settings);
@@ -67,11 +68,22 @@ function outsideKey(url: string, settings: Settings): RootKey {
 
 /** A comma within a URL is part of it, unless a key or another URL follows. */
 function entriesOf(text: string): string[] {
-  const entries = text.split(/\s+/).flatMap((word) => {
-    const separator = word.includes(':') ? /,+(?=[a-z0-9+]+:|[\w+/]{43}|$)/ : /,+/;
-    return word.split(separator).filter(Boolean);
+  const entries = text.split('\n').flatMap((line) => {
+    const words = line.split(/\s+/).flatMap((word) => {
+      const separator = word.includes(':') ? /,+(?=[a-z0-9+]+:|[\w+/]{43}|$)/ : /,+/;
+      return word.split(separator).filter(Boolean);
+    });
+    // What follows a URL on its line, and is neither a key nor a URL, was meant as part of it.
+    const isStray = (word: string) => !URL_START.test(word) && !LocalKey.parse(word);
+    if (words.some((word, at) => URL_START.test(words[at - 1] ?? '') && isStray(word)))
+      throw spaceInUrl();
+    return words;
   });
   return entries.length > 0 ? entries : [''];
+}
+
+function spaceInUrl(): OperatorError {
+  return badUrl('give one URL, with a space in it, as in a label, written as %20');
 }
 
 function notAKey(source: string): never {

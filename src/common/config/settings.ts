@@ -37,6 +37,8 @@ export class Settings {
   readonly rootKeyPin = this.env.secret('FIELDKEY_ROOT_KEY_PIN');
   readonly rootKeyToken = this.env.secret('FIELDKEY_ROOT_KEY_TOKEN');
   readonly rootKeyWaitSeconds = this.env.integer('FIELDKEY_ROOT_KEY_WAIT_SECONDS', 0, 3600) ?? 30;
+  readonly rootKeyProbeSeconds =
+    this.env.integer('FIELDKEY_ROOT_KEY_PROBE_SECONDS', 1, 86_400) ?? 60;
 
   readonly tls = this.tlsFiles('FIELDKEY_TLS', 'FIELDKEY_TLS_CLIENT_CA_FILE');
   readonly allowPlainHttp =

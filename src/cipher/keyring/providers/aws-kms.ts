@@ -1,8 +1,8 @@
 import { createRequire } from 'node:module';
-import { errorCodeOf, OperatorError } from '../../../common/base/errors';
 import type { Settings } from '../../../common/config/settings';
+import { explainCredentialsError, explainKmsError } from './aws-refusals';
 import { attributesOf, badUrl, resolvePeer, serverAddress, splitQuery } from './key-url';
-import { CALL_TIMEOUT_MS, Outage } from './outage';
+import { CALL_TIMEOUT_MS } from './outage';
 import { type Envelope, OutsideKey } from './outside';
 
 interface Answer {
@@ -10,21 +10,22 @@ interface Answer {
   CiphertextBlob?: Uint8Array;
   Plaintext?: Uint8Array;
 }
-type Call = (input: object, options: { abortSignal: AbortSignal }) => Promise<Answer>;
+type Call = (input: object) => Promise<Answer>;
+interface Client {
+  config: {
+    credentials(): Promise<unknown>;
+    requestHandler: { handle(request: object, options?: object): Promise<unknown> };
+  };
+  encrypt: Call;
+  decrypt: Call;
+  destroy(): void;
+}
 interface Sdk {
-  KMS: new (config: object) => { encrypt: Call; decrypt: Call; destroy(): void };
+  KMS: new (config: object) => Client;
 }
 
 const KEY_ID = /^(?:arn:[\w-]+:kms:([\w-]+):\d+:)?[\w/-]+$/;
 const OTHER_KEY = /^(IncorrectKey|InvalidCiphertext)/;
-const TRANSIENT = /^(Throttling|KeyUnavailable|DependencyTimeout|KMSInternal|Abort|Timeout)/;
-const CURES: [RegExp, string][] = [
-  [/^AccessDenied/, 'permission denied; allow kms:Encrypt and kms:Decrypt on the key'],
-  [/^(NotFound|InvalidArn)/, 'there is no such key; check its id, account and region'],
-  [/^(Disabled|KMSInvalidState)/, 'the key is disabled or awaits deletion; enable it'],
-  [/^InvalidKeyUsage/, 'use a symmetric encryption key'],
-  [/Credentials|Token|Signature|Client/, 'the AWS credentials are missing, wrong or expired'],
-];
 
 /** awskms:KEY?region=…&endpoint=…, where KEY is an ARN, a key id or alias/NAME. */
 export class AwsKmsKey extends OutsideKey {
@@ -51,8 +52,8 @@ export class AwsKmsKey extends OutsideKey {
     return { name, version: 0, ciphertext: Buffer.from(answer?.CiphertextBlob ?? []) };
   }
 
-  protected async decrypt(CiphertextBlob: Buffer, context: Buffer): Promise<Buffer | undefined> {
-    const answer = await this.call('decrypt', { CiphertextBlob }, context);
+  protected async decrypt({ ciphertext }: Envelope, context: Buffer): Promise<Buffer | undefined> {
+    const answer = await this.call('decrypt', { CiphertextBlob: ciphertext }, context);
     return answer?.Plaintext && Buffer.from(answer.Plaintext);
   }
 
@@ -60,27 +61,41 @@ export class AwsKmsKey extends OutsideKey {
     const { KMS } = createRequire(__filename)(resolvePeer('@aws-sdk/client-kms')) as Sdk;
     // Calls are rare, so each has a client of its own, and with it fresh credentials.
     const client = new KMS({ ...this.config, maxAttempts: 1 });
+    const deadline = limitTime(client);
+    let explain = explainCredentialsError;
     try {
-      return await client[operation](
-        { ...input, KeyId: this.keyId, EncryptionContext: { fieldkey: context.toString('hex') } },
-        { abortSignal: AbortSignal.timeout(CALL_TIMEOUT_MS) },
-      );
+      // The client keeps them. Asked for first, their failure is not taken for one of KMS.
+      await Promise.race([client.config.credentials(), deadline.passed]);
+      explain = explainKmsError;
+      const EncryptionContext = { fieldkey: context.toString('hex') };
+      const answer = client[operation]({ ...input, KeyId: this.keyId, EncryptionContext });
+      return await Promise.race([answer, deadline.passed]);
     } catch (error) {
       if (OTHER_KEY.test((error as Error).name)) return undefined;
-      throw this.explain(error as Error);
+      throw explain(this.label, error as Error);
     } finally {
+      deadline.end();
       client.destroy();
     }
   }
+}
 
-  private explain(error: Error & { $metadata?: { httpStatusCode?: number } }): OperatorError {
-    const [status = 0, code] = [error.$metadata?.httpStatusCode, errorCodeOf(error)];
-    if (/^E[A-Z_]+$/.test(code) && !/CERT|TLS|SSL/.test(code)) return new Outage(this.label, code);
-    if (TRANSIENT.test(error.name)) return new Outage(this.label, error.name);
-    if (status >= 500 || status === 429) return new Outage(this.label, `HTTP ${status}`);
-    const cure = CURES.find(([names]) => names.test(error.name))?.[1];
-    return new OperatorError(
-      `AWS KMS refused the root key ${this.label} (${error.name === 'Error' ? code : error.name}): ${cure ?? 'check the URL and the certificate of its endpoint'}`,
-    );
-  }
+/** The SDK calls STS through the same handler, but would give it no signal, and leave it waiting. */
+function limitTime({ config: { requestHandler } }: Client) {
+  const abort = new AbortController();
+  const handle = requestHandler.handle.bind(requestHandler);
+  requestHandler.handle = (request, options) =>
+    handle(request, { ...options, abortSignal: abort.signal });
+  let timer: NodeJS.Timeout;
+  const passed = new Promise<never>((_resolve, reject) => {
+    const timeout = Object.assign(new Error('No answer'), { name: 'AbortError' });
+    timer = setTimeout(reject, CALL_TIMEOUT_MS, timeout);
+  });
+  return {
+    passed,
+    end() {
+      clearTimeout(timer);
+      abort.abort();
+    },
+  };
 }

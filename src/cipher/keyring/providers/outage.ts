@@ -12,6 +12,7 @@ export class Outage extends OperatorError {
   constructor(
     label: string,
     readonly reason: string,
+    readonly cure = 'check that it is running and reachable',
   ) {
     super(`the provider of the root key ${label} is unavailable (${reason})`);
   }
@@ -31,7 +32,7 @@ export async function retryOnOutage<Result>(
       const left = deadline - performance.now();
       if (left <= 0)
         throw new OperatorError(
-          `${error.message}; gave up after ${waitSeconds} s, so check that it is running and reachable, or raise FIELDKEY_ROOT_KEY_WAIT_SECONDS`,
+          `${error.message}; gave up after ${waitSeconds} s, so ${error.cure}, or raise FIELDKEY_ROOT_KEY_WAIT_SECONDS`,
         );
       logger.warn({ reason: error.reason }, "waiting for the root key's provider");
       await sleep(Math.min(left, pause * (0.5 + Math.random() / 2)));

@@ -52,7 +52,8 @@ export abstract class OutsideKey implements RootKey {
   constructor(readonly label: string) {}
 
   protected abstract encrypt(plain: Buffer, context: Buffer, version?: number): Promise<Envelope>;
-  protected abstract decrypt(ciphertext: Buffer, context: Buffer): Promise<Buffer | undefined>;
+  /** Undefined only if the provider has shown that this key did not make the ciphertext. */
+  protected abstract decrypt(envelope: Envelope, context: Buffer): Promise<Buffer | undefined>;
 
   serialize(): string {
     return this.label;
@@ -80,7 +81,7 @@ export abstract class OutsideKey implements RootKey {
   async open(row: KeyringBinding & SealedKey): Promise<Buffer | undefined> {
     const envelope = envelopeOf(row);
     const context = keyringContext(row.id, row.purpose, row.version);
-    const plain = envelope && (await this.decrypt(envelope.ciphertext, context));
+    const plain = envelope && (await this.decrypt(envelope, context));
     return plain?.subarray(KEY_BYTES).equals(context) ? plain.subarray(0, KEY_BYTES) : undefined;
   }
 }

@@ -1,4 +1,6 @@
+import { randomBytes } from 'node:crypto';
 import { createRequire } from 'node:module';
+import { IV_BYTES } from '../../../crypto/aes-gcm';
 import type { Pkcs11Uri } from './pkcs11-uri';
 
 // One operation, in a process of its own: a vendor's library blocks its caller, and may hang or crash.
@@ -7,9 +9,11 @@ export interface DeviceRequest extends Pkcs11Uri {
   binding: string;
   pin: string;
   operation: 'Encrypt' | 'Decrypt';
-  iv: Buffer;
   aad: Buffer;
+  /** A ciphertext, here and in the answer, starts with its IV. */
   data: Buffer;
+  /** The name of the key that made the ciphertext. */
+  sealedBy?: string;
 }
 export type DeviceAnswer = { data: Buffer; name: string } | { failure: string; step: string };
 
@@ -36,8 +40,18 @@ interface Device extends Operations {
 
 // From the PKCS#11 standard, but for the last, which is the binding's name for CK_GCM_PARAMS.
 const CKA = { CLASS: 0, LABEL: 3, ID: 0x102, SENSITIVE: 0x103, EXTRACTABLE: 0x162 };
-const CKF = { SERIAL_SESSION: 4, TOKEN_INITIALIZED: 0x400, USER_PIN_FINAL_TRY: 0x20000 };
+const CKF = {
+  RW_SESSION: 2,
+  SERIAL_SESSION: 4,
+  TOKEN_INITIALIZED: 0x400,
+  USER_PIN_FINAL_TRY: 0x20000,
+};
 const [CKO_SECRET_KEY, CKU_USER, CKM_AES_GCM, GCM_PARAMS] = [4, 1, 0x1087, 7];
+
+/** The standard has a code for a wrong tag, but devices such as SoftHSM give one of these. */
+const VAGUE = /^CKR_(GENERAL_ERROR|FUNCTION_FAILED)$/;
+const IV_REFUSED = /^CKR_(MECHANISM_PARAM_INVALID|ARGUMENTS_BAD)$/;
+const TRIALS = 3;
 
 function describeSlot(device: Device, slot: Buffer): Record<string, string> {
   const [library, reader] = [device.C_GetInfo(), device.C_GetSlotInfo(slot)];
@@ -72,19 +86,80 @@ function findSlot(device: Device, wanted: Record<string, string>): Buffer {
   return slot;
 }
 
+/** AWS CloudHSM has no read-only sessions. */
+function openSession(device: Device, slot: Buffer): Buffer {
+  try {
+    return device.C_OpenSession(slot, CKF.SERIAL_SESSION);
+  } catch {
+    return device.C_OpenSession(slot, CKF.SERIAL_SESSION | CKF.RW_SESSION);
+  }
+}
+
 function findKey(device: Device, session: Buffer, { object, id }: Pkcs11Uri): Buffer {
-  const template: Template = [{ type: CKA.CLASS, value: CKO_SECRET_KEY }];
-  if (object) template.push({ type: CKA.LABEL, value: object });
-  if (id) template.push({ type: CKA.ID, value: id });
-  device.C_FindObjectsInit(session, template);
-  const [key, another] = device.C_FindObjects(session, 2);
-  device.C_FindObjectsFinal(session);
-  if (!key || another) throw new Error(key ? 'SEVERAL_KEYS' : 'NO_KEY');
+  const find = (...template: Template) => {
+    if (object) template.push({ type: CKA.LABEL, value: object });
+    if (id) template.push({ type: CKA.ID, value: id });
+    device.C_FindObjectsInit(session, template);
+    const found = device.C_FindObjects(session, 2);
+    device.C_FindObjectsFinal(session);
+    return found;
+  };
+  const [key, another] = find({ type: CKA.CLASS, value: CKO_SECRET_KEY });
+  if (!key) throw new Error(find().length > 0 ? 'NOT_SECRET' : 'NO_KEY');
+  if (another) throw new Error('SEVERAL_KEYS');
   return key;
 }
 
+/** AES-GCM under one key of a device. */
+class Gcm {
+  constructor(
+    private readonly device: Device,
+    private readonly session: Buffer,
+    private readonly key: Buffer,
+    private readonly aad: Buffer,
+  ) {}
+
+  /** A device that makes its own IV writes it over ours. AWS CloudHSM wants zeros there for that. */
+  encrypt(plain: Buffer): Buffer {
+    const iv = randomBytes(IV_BYTES);
+    let sealed: Buffer;
+    try {
+      sealed = this.run('Encrypt', iv, plain);
+    } catch (error) {
+      if (!IV_REFUSED.test((error as Error).message)) throw error;
+      sealed = this.run('Encrypt', iv.fill(0), plain);
+    }
+    if (iv.every((byte) => byte === 0)) throw new Error('NO_IV');
+    return Buffer.concat([iv, sealed]);
+  }
+
+  decrypt(sealed: Buffer): Buffer {
+    return this.run('Decrypt', sealed.subarray(0, IV_BYTES), sealed.subarray(IV_BYTES));
+  }
+
+  /** A vague failure means another key only if it recurs while the device opens what it has just sealed. */
+  decryptOrDisown(sealed: Buffer): Buffer {
+    for (let trial = 1; trial <= TRIALS; trial++) {
+      try {
+        return this.decrypt(sealed);
+      } catch (error) {
+        if (!VAGUE.test((error as Error).message)) throw error;
+      }
+      this.decrypt(this.encrypt(randomBytes(sealed.length)));
+    }
+    throw new Error('OTHER_KEY');
+  }
+
+  private run(operation: DeviceRequest['operation'], iv: Buffer, data: Buffer): Buffer {
+    const { device, session, key, aad } = this;
+    const parameter = { type: GCM_PARAMS, iv, ivBits: 8 * iv.length, aad, tagBits: 128 };
+    device[`C_${operation}Init`](session, { mechanism: CKM_AES_GCM, parameter }, key);
+    return device[`C_${operation}`](session, data, Buffer.alloc(data.length + 64));
+  }
+}
+
 function perform(request: DeviceRequest): DeviceAnswer {
-  const { operation, iv, aad, data } = request;
+  const { operation, aad, data } = request;
   let step = 'binding';
   try {
     const { PKCS11 } = createRequire(__filename)(request.binding) as { PKCS11: new () => Device };
@@ -95,7 +170,7 @@ function perform(request: DeviceRequest): DeviceAnswer {
     device.C_Initialize();
     process.once('exit', () => device.C_Finalize());
     const slot = findSlot(device, request.token);
-    const session = device.C_OpenSession(slot, CKF.SERIAL_SESSION);
+    const session = openSession(device, slot);
     device.C_Login(session, CKU_USER, request.pin);
     const key = findKey(device, session, request);
     const read = (type: number) =>
@@ -107,10 +182,14 @@ function perform(request: DeviceRequest): DeviceAnswer {
     const parts = texts.map(([name, text]) => `${name}=${encodeURIComponent(text)}`);
     parts.push(`id=${read(CKA.ID).toString('hex').replace(/../g, '%$&')}`);
     const name = `pkcs11:${parts.filter((part) => !part.endsWith('=')).join(';')}`;
-    const parameter = { type: GCM_PARAMS, iv, ivBits: 8 * iv.length, aad, tagBits: 128 };
-    device[`C_${operation}Init`](session, { mechanism: CKM_AES_GCM, parameter }, key);
+    const gcm = new Gcm(device, session, key, aad);
     step = operation;
-    return { name, data: device[`C_${operation}`](session, data, Buffer.alloc(data.length + 64)) };
+    if (operation === 'Encrypt') return { name, data: gcm.encrypt(data) };
+    // From the very key that sealed the row, a vague failure is never evidence against the row.
+    return {
+      name,
+      data: name === request.sealedBy ? gcm.decrypt(data) : gcm.decryptOrDisown(data),
+    };
   } catch (error) {
     return { step, failure: /^[A-Z_]+$/.exec((error as Error).message)?.[0] ?? 'UNKNOWN' };
   }

@@ -1,21 +1,18 @@
 import { fork } from 'node:child_process';
-import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
 import { errorCodeOf, OperatorError } from '../../../common/base/errors';
 import type { Settings } from '../../../common/config/settings';
 import { readSecretFile } from '../../../common/files/setting-file';
-import { IV_BYTES } from '../../../crypto/aes-gcm';
 import { resolvePeer } from './key-url';
 import { CALL_TIMEOUT_MS, Outage } from './outage';
 import { type Envelope, OutsideKey } from './outside';
 import type { DeviceAnswer, DeviceRequest } from './pkcs11-process';
 import { parsePkcs11Uri, type Pkcs11Uri } from './pkcs11-uri';
 
-type Operation = Pick<DeviceRequest, 'operation' | 'iv' | 'aad' | 'data'>;
+type Operation = Pick<DeviceRequest, 'operation' | 'aad' | 'data' | 'sealedBy'>;
 
 const WRONG_PIN = /^CKR_PIN_(INCORRECT|INVALID|LEN_RANGE)/;
-/** The standard has a code for a wrong tag, but devices such as SoftHSM give a general one. */
-const OTHER_KEY = /^CKR_(ENCRYPTED_DATA_|AEAD_DECRYPT_FAILED|GENERAL_ERROR|FUNCTION_FAILED)/;
+const OTHER_KEY = /^(CKR_ENCRYPTED_DATA_|CKR_AEAD_DECRYPT_FAILED|OTHER_KEY)/;
 const TRANSIENT =
   /^CKR_(DEVICE_|TOKEN_NOT_PRESENT|SESSION_(COUNT|CLOSED|HANDLE)|HOST_MEMORY|GENERAL_ERROR|FUNCTION_FAILED)/;
 const CURES: [RegExp, string][] = [
@@ -24,12 +21,16 @@ const CURES: [RegExp, string][] = [
   [/PIN_(INCORRECT|INVALID|LEN_RANGE)/, 'wrong PIN; it is not tried again, lest the token lock'],
   [/PIN_(LOCKED|EXPIRED)/, "the PIN is locked or expired; reset it with the device's tools"],
   [/FINAL_TRY/, "one more wrong PIN would lock the token; log in once with the device's tools"],
-  [/OTHER_TOKEN/, 'none of the tokens that are present matches; check token='],
   [/SEVERAL_TOKENS/, 'several tokens match; add token= or serial='],
   [/NO_KEY/, 'there is no such key on the token; check object= and id='],
+  [/NOT_SECRET/, 'this is an RSA or EC key, or a certificate; it takes an AES key'],
   [/SEVERAL_KEYS/, 'several keys match; add id='],
   [/EXTRACTABLE/, 'the key can leave the device; make one that is sensitive and not extractable'],
   [/NOT_PERMITTED/, 'permission denied; the key must be allowed to encrypt and decrypt'],
+  [
+    /NO_IV|MECHANISM_PARAM/,
+    'the device neither takes a 12-byte IV for CKM_AES_GCM nor returns its own',
+  ],
   [/MECHANISM|KEY_TYPE|KEY_SIZE/, 'it takes an AES key, on a device that has CKM_AES_GCM'],
 ];
 
@@ -49,15 +50,16 @@ export class Pkcs11Key extends OutsideKey {
   }
 
   protected async encrypt(data: Buffer, aad: Buffer): Promise<Envelope> {
-    const iv = randomBytes(IV_BYTES);
-    const answer = await this.call({ operation: 'Encrypt', iv, aad, data });
+    const answer = await this.call({ operation: 'Encrypt', aad, data });
     if ('failure' in answer) throw this.explain(answer);
-    return { name: answer.name, version: 0, ciphertext: Buffer.concat([iv, answer.data]) };
+    return { name: answer.name, version: 0, ciphertext: answer.data };
   }
 
-  protected async decrypt(ciphertext: Buffer, aad: Buffer): Promise<Buffer | undefined> {
-    const [iv, data] = [ciphertext.subarray(0, IV_BYTES), ciphertext.subarray(IV_BYTES)];
-    const answer = await this.call({ operation: 'Decrypt', iv, aad, data });
+  protected async decrypt(
+    { name, ciphertext }: Envelope,
+    aad: Buffer,
+  ): Promise<Buffer | undefined> {
+    const answer = await this.call({ operation: 'Decrypt', aad, data: ciphertext, sealedBy: name });
     if ('data' in answer) return answer.data;
     if (answer.step === 'Decrypt' && OTHER_KEY.test(answer.failure)) return undefined;
     throw this.explain(answer);
@@ -100,6 +102,18 @@ export class Pkcs11Key extends OutsideKey {
   }
 
   private explain({ step, failure }: { step: string; failure: string }): OperatorError {
+    if (failure === 'OTHER_TOKEN')
+      return new Outage(
+        this.label,
+        'none of the tokens that are present matches',
+        'attach the token or check token=',
+      );
+    if (step === 'Decrypt' && TRANSIENT.test(failure))
+      return new Outage(
+        this.label,
+        failure,
+        'check the device, and that no other key was given this label and id',
+      );
     if (TRANSIENT.test(failure)) return new Outage(this.label, failure);
     const cure = CURES.find(([causes]) => causes.test(`${step} ${failure}`))?.[1];
     return new OperatorError(
