@@ -36,8 +36,9 @@ export class AppModule {
     const common = { module: CommonModule, global: true, providers, exports: providers };
     const { keys, users } = stores.locations;
     const gateway = keys ? LocalGatewayModule : RemoteGatewayModule;
+    const transit = TransitModule.at(settings.transitMounts);
     const cipherService = keys
-      ? [CipherModule, SealedModule, TransitModule, VaultLoginModule, BackupModule, AuditPageModule]
+      ? [CipherModule, SealedModule, transit, VaultLoginModule, BackupModule, AuditPageModule]
       : [];
     const catchUp = UserCatchUpModule.of(keys ? 'local' : 'remote');
     const userService = users ? [gateway, UserModule, catchUp, ConsoleModule] : [];

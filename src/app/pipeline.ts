@@ -34,7 +34,7 @@ export function installPipeline(
     );
   });
   observeRequests(fastify, { settings, logger, metrics: app.get(Metrics), callerOf });
-  if (app.stores.keys) installVaultProtocol(fastify);
+  if (app.stores.keys) installVaultProtocol(fastify, settings.transitMounts);
 }
 
 function callerOf({ caller }: FastifyRequest): string | undefined {

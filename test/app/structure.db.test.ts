@@ -40,6 +40,8 @@ test('every route declares its permission, and only these are open', async () =>
     'GET /health/ready',
     'GET /openapi.json',
     'GET /v1/sys/health',
+    'GET /v1/sys/leader',
+    'GET /v1/sys/seal-status',
     'POST /auth/login',
     'POST /console/audit/sign-in/finish',
     'POST /console/audit/sign-in/start',

@@ -5,6 +5,7 @@ import { type Fields, optionalBytes } from './fields';
 
 /** What a value is bound to. */
 export interface Binding {
+  /** With its mount. */
   name: string;
   context: Buffer;
   associatedData: Buffer;
@@ -20,9 +21,9 @@ export function readBinding(name: string, fields: Fields): Binding {
   };
 }
 
-/** Neither a name nor Base64 has a colon, so no two bindings give the same bytes. */
+/** The eighth byte tells whether a mount comes first, so no two bindings give the same bytes. */
 export function aadOf({ name, context, associatedData }: Binding): Buffer {
-  const head = `transit:${name}:${context.toString('base64')}:`;
+  const head = `transit${name.includes(':') ? '/' : ':'}${name}:${context.toString('base64')}:`;
   return Buffer.concat([Buffer.from(head), associatedData]);
 }
 

@@ -1,18 +1,17 @@
 import type { FastifyRequest } from 'fastify';
 import type { ClientOrigin } from '../../common/access/origin';
-import { originOf } from '../../common/access/request-parameters';
 import { invalid, Problem, tooLarge } from '../../common/base/errors';
 import { LIMITS } from '../../common/base/limits';
 import {
   type Fields,
   isFields,
-  isName,
   isSwitchedOn,
   isUnset,
-  NAME_FORM,
   optionalNumber,
   optionalText,
 } from './fields';
+import { withoutMount } from './name';
+import type { TransitName } from './transit-name.entity';
 
 /** The fields that a route knows. */
 export interface KnownFields {
@@ -31,24 +30,27 @@ const NO_WRAPPING = /^(0[smh]?)?$/;
 
 /** One request of a Vault client. */
 export class Call {
-  readonly origin: ClientOrigin;
-  readonly name: string;
   readonly fields: Fields;
   readonly batch?: unknown[];
   readonly warnings = new Set<string>();
 
-  constructor(request: FastifyRequest, { item, call = [] }: KnownFields) {
-    this.origin = originOf(request);
-    this.name = (request.params as { name: string }).name;
-    if (!isName(this.name)) throw invalid('name', `must have ${NAME_FORM}`);
+  constructor(
+    request: FastifyRequest,
+    private readonly known: KnownFields,
+    readonly origin: ClientOrigin,
+    /** With its mount. */
+    readonly name: string,
+    readonly description?: TransitName,
+  ) {
+    const { item, call = [] } = known;
     if (!NO_WRAPPING.test(String(request.headers['x-vault-wrap-ttl'] ?? '')))
       throw invalid('X-Vault-Wrap-TTL', 'is not supported; leave the header out');
 
     const body = request.body ?? {};
     if (!isFields(body)) throw new Problem('invalid_request', 'The body must be a JSON object');
     this.fields = body;
-    checkKeyOptions(body);
-    if ((body.name ?? this.name) !== this.name)
+    this.checkKeyOptions(body);
+    if ((body.name ?? withoutMount(name)) !== withoutMount(name))
       this.warn('name was ignored for the one in the path');
     this.warnOfUnknown(body, [...call, ...(item ? [...item, ...BATCH_FIELDS] : [])]);
     if (!item || isUnset(body.batch_input)) return;
@@ -60,13 +62,18 @@ export class Call {
       this.warnOfUnknown(fields, [...item, 'reference']);
   }
 
+  /** The version that new values carry. */
+  get latestVersion(): number {
+    return this.description?.latestVersion ?? 1;
+  }
+
   /** Reads each value of the call. A fault concerns its item alone. */
   items<Value>(read: (fields: Fields) => Value): Item<Value>[] {
     return (this.batch ?? [this.fields]).map((fields) => {
       try {
         if (!isFields(fields)) throw invalid('batch_input', 'must hold JSON objects');
         if (this.batch) optionalText(fields, 'reference');
-        checkKeyOptions(fields);
+        this.checkKeyOptions(fields);
         return read(fields);
       } catch (error) {
         if (error instanceof Problem) return error;
@@ -77,6 +84,28 @@ export class Call {
 
   warn(warning: string): void {
     if (this.warnings.size < MAX_WARNINGS) this.warnings.add(warning);
+  }
+
+  private checkKeyOptions(fields: Fields): void {
+    if (isSwitchedOn(fields, 'convergent_encryption')) {
+      if ((this.description?.convergence ?? 'none') === 'none')
+        throw invalid(
+          'convergent_encryption',
+          'is not supported, since each value has its own key; to search by a value, store /v1/transit/hmac/NAME of it',
+        );
+      this.warn('convergent_encryption has no effect: each value has its own key');
+    }
+    // A route that lists it has versions of its own.
+    if (this.known.call?.includes('key_version')) return;
+    const { latestVersion } = this;
+    const version = optionalNumber(fields, 'key_version') || latestVersion;
+    if (version > latestVersion)
+      throw invalid(
+        'key_version',
+        `must be ${latestVersion} or be left out, since each value has its own key`,
+      );
+    if (version < latestVersion)
+      this.warn(`key_version has no effect: new values carry version ${latestVersion}`);
   }
 
   private warnOfUnknown(fields: Fields, known: string[]): void {
@@ -97,12 +126,13 @@ function readBatch(batch: unknown): unknown[] {
   return batch;
 }
 
-function checkKeyOptions(fields: Fields): void {
-  if (isSwitchedOn(fields, 'convergent_encryption'))
-    throw invalid(
-      'convergent_encryption',
-      'is not supported, since each value has its own key; to search by a value, store /v1/transit/hmac/NAME of it',
-    );
-  if ((optionalNumber(fields, 'key_version') ?? 0) > 1)
-    throw invalid('key_version', 'must be 1 or be left out, since each value has its own key');
+/** Runs the items that have not failed yet as one batch, and keeps every result in its place. */
+export async function withGoodItems<Value, Result>(
+  items: Item<Value>[],
+  run: (values: Value[]) => Promise<Item<Result>[]>,
+): Promise<Item<Result>[]> {
+  const good = items.filter((item): item is Value => !(item instanceof Problem));
+  const results = good.length > 0 ? await run(good) : [];
+  let next = 0;
+  return items.map((item) => (item instanceof Problem ? item : (results[next++] as Item<Result>)));
 }

@@ -15,20 +15,26 @@ export type Ciphertext =
   | { madeBy: 'fieldkey'; cipherId: string; sealed: Buffer }
   | { madeBy: 'vault'; version: number; nonce: Buffer; sealed: Buffer };
 
-/** "vault:v1:" ‖ Base64 of mark (5) ‖ cipher id (16) ‖ ciphertext ‖ tag (16) */
-export function formatCiphertext({ cipherId, cipherText }: Encrypted): string {
+/** "vault:vN:" ‖ Base64 of mark (5) ‖ cipher id (16) ‖ ciphertext ‖ tag (16) */
+export function formatCiphertext({ cipherId, cipherText }: Encrypted, version: number): string {
   const id = Buffer.from(cipherId.replaceAll('-', ''), 'hex');
   // 21 bytes need no padding, so the two parts join as they are.
-  return `vault:v1:${Buffer.concat([MARK, id]).toString('base64')}${cipherText}`;
+  return `vault:v${version}:${Buffer.concat([MARK, id]).toString('base64')}${cipherText}`;
+}
+
+/** Reads "vault:vN:" ‖ Base64, the form of ciphertexts and HMACs. */
+export function splitVersioned(field: string, text: string): { version: number; bytes: Buffer } {
+  const [prefix, digits] = PREFIX.exec(text) ?? [];
+  if (!prefix) throw invalid(field, 'must start with a prefix such as "vault:v1:"');
+  const bytes = decodeAsVault(text.slice(prefix.length));
+  if (!bytes) throw invalid(field, 'must be Base64 after its prefix; was it cut short?');
+  // Vault's first releases counted from 0.
+  return { version: Number(digits) || 1, bytes };
 }
 
 export function parseCiphertext(text: string): Ciphertext {
-  const [prefix, digits] = PREFIX.exec(text) ?? [];
-  if (!prefix) throw invalid('ciphertext', 'must start with a prefix such as "vault:v1:"');
-  const bytes = decodeAsVault(text.slice(prefix.length));
-  if (!bytes) throw invalid('ciphertext', 'must be Base64 after its prefix; was it cut short?');
-  // Vault's first releases counted from 0.
-  const ciphertext = split(bytes, Number(digits) || 1);
+  const { bytes, version } = splitVersioned('ciphertext', text);
+  const ciphertext = split(bytes, version);
   if (ciphertext.sealed.length < TAG_BYTES)
     throw invalid('ciphertext', 'is too short; was it cut?');
   if (ciphertext.sealed.length > LIMITS.valueBytes + TAG_BYTES)
@@ -38,7 +44,7 @@ export function parseCiphertext(text: string): Ciphertext {
 
 // Vault starts with a random nonce, which passes for the mark and a UUIDv7 once in 2^46 values.
 function split(bytes: Buffer, version: number): Ciphertext {
-  if (version === 1 && bytes.subarray(0, MARK.length).equals(MARK)) {
+  if (bytes.subarray(0, MARK.length).equals(MARK)) {
     const idEnd = MARK.length + ID_BYTES;
     const cipherId = formatCipherId(bytes.subarray(MARK.length, idEnd));
     if (UUID_V7.test(cipherId))

@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { type ErrorCode, Problem } from '../../common/base/errors';
-import { NO_CIPHER_ID, parseCipherId } from '../../crypto/cipher-id';
+import { formatCipherId, NO_CIPHER_ID, parseCipherId } from '../../crypto/cipher-id';
 import { vaultInputs } from '../../crypto/vault-value';
 import type { DecryptRequest } from '../cipher.dto';
 import { CipherService } from '../cipher.service';
@@ -29,7 +29,7 @@ const DETAILS: Record<ParsedCiphertext['madeBy'], Partial<Record<ErrorCode, stri
       'The ciphertext is not from fieldkey, and its version of this key was not imported; run "fieldkey import transit-key"',
     key_destroyed: 'The imported key was destroyed',
     decryption_failed:
-      'cipher: message authentication failed; check context and associated_data, and whether the import needed --derived',
+      'cipher: message authentication failed; check context and associated_data, and that the import had the export of encryption-key, with --description or --derived',
   },
 };
 
@@ -49,7 +49,7 @@ export class Decrypter {
       ciphertext.madeBy === 'fieldkey'
         ? [ciphertext.cipherId, aadOf(binding)]
         : [
-            this.imported.cipherIdOf(origin.namespace, name, ciphertext.version),
+            formatCipherId(this.imported.idOf(origin.namespace, name, ciphertext.version)),
             vaultInputs(ciphertext.nonce, binding.context, binding.associatedData),
           ];
     const request: DecryptRequest = {

@@ -5,17 +5,8 @@ import { parseWholeNumber } from '../../common/base/text';
 
 export type Fields = Record<string, unknown>;
 
-/** Leaves room for "transit/" in the name of a blind index. */
-const MAX_NAME_CHARACTERS = 120;
-export const NAME_FORM = `1 to ${MAX_NAME_CHARACTERS} letters, digits, underscores, dots or dashes, with no dot or dash at either end`;
-
 const NO_BYTES = Buffer.alloc(0);
 const FALSE = /^(|0|f|false)$/i;
-
-/** Vault's own rule. With no slash in a name, NAME/CONTEXT has one reading. */
-export function isName(name: string): boolean {
-  return name.length <= MAX_NAME_CHARACTERS && /^\w([\w.-]*\w)?$/.test(name);
-}
 
 export function isFields(value: unknown): value is Fields {
   return typeof value === 'object' && value !== null && !Array.isArray(value);

@@ -1,10 +1,11 @@
 import { invalid } from '../../common/base/errors';
 import type { Call, KnownFields } from './call';
 import { isSwitchedOn, optionalText } from './fields';
+import { withoutMount } from './name';
 
-// A name is stored nowhere: every name works, and all are described alike.
+// Every name works. All are described alike, but for those imported with Vault's description.
 
-export const KEY_TYPE = 'aes256-gcm96';
+const KEY_TYPE = 'aes256-gcm96';
 const SIMILAR_TYPES = ['aes128-gcm96', 'chacha20-poly1305', 'xchacha20-poly1305', 'hmac'];
 const IDLE_OPTIONS = ['exportable', 'allow_plaintext_backup', 'auto_rotate_period', 'key_size'];
 
@@ -26,17 +27,20 @@ export function checkNewKey(call: Call): void {
       call.warn(`${option} has no effect: each value has its own key, which never leaves`);
 }
 
-export function describeKey({ name }: Call): object {
+export function describeKey(
+  { name, description, latestVersion }: Call,
+  imported: number[],
+): object {
   return {
-    name,
+    name: withoutMount(name),
     type: KEY_TYPE,
-    // Version 1, with no time of creation.
-    keys: { 1: 0 },
-    latest_version: 1,
+    // No version has a time of creation.
+    keys: Object.fromEntries([...imported, latestVersion].map((version) => [version, 0])),
+    latest_version: latestVersion,
     min_available_version: 0,
     min_decryption_version: 1,
     min_encryption_version: 0,
-    derived: false,
+    derived: description?.isDerived === 1,
     exportable: false,
     allow_plaintext_backup: false,
     deletion_allowed: false,

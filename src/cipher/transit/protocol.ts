@@ -10,7 +10,7 @@ const adoptVaultToken: onRequestHookHandler = ({ headers }, _reply, done) => {
 };
 
 /** Install it after the guard. It adds nothing to any other route. */
-export function installVaultProtocol(fastify: FastifyInstance): void {
+export function installVaultProtocol(fastify: FastifyInstance, mounts: string[]): void {
   fastify.addHook('onRoute', (route) => {
     if (isVaultUrl(route.url))
       route.onRequest = [adoptVaultToken, ...[route.onRequest ?? []].flat()];
@@ -18,7 +18,7 @@ export function installVaultProtocol(fastify: FastifyInstance): void {
   fastify.register(
     (scope, _options, done) => {
       scope.setNotFoundHandler((request, reply) => {
-        const problem = unsupported(request.method, request.url);
+        const problem = unsupported(request.method, request.url, mounts);
         request.errorCode = problem.code;
         sendProblem(reply, problem);
       });

@@ -1,16 +1,16 @@
-import { Controller, Get, Post, Put, Req, Res } from '@nestjs/common';
+import { Controller, Get, Post, Put, Res } from '@nestjs/common';
 import { ApiExcludeController } from '@nestjs/swagger';
-import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { FastifyReply } from 'fastify';
 import type { ClientCaller } from '../../common/access/caller';
+import { bearerTokenOf } from '../../common/access/guard';
 import { Permit } from '../../common/access/permission';
 import { CallerOf } from '../../common/access/request-parameters';
 import { VERSION } from '../../common/base/package';
-import { SECOND } from '../../common/base/time';
+import { formatTime, SECOND } from '../../common/base/time';
 import { VAULT_PREFIX } from '../../common/http/vault-wire';
 import { Readiness } from '../../common/http/readiness';
 import { sendData, sendJson } from './answer';
-import { Call } from './call';
-import { checkNewKey, describeKey, KEY_SHAPE } from './key-description';
+import { secondsLeftOf } from './login.controller';
 
 /** What Vault's clients ask before they encrypt. None of it changes anything. */
 @ApiExcludeController()
@@ -35,10 +35,45 @@ export class StartupController {
     });
   }
 
+  // `vault status` asks these two.
+  @Get('sys/seal-status')
+  @Permit('Whether the service is ready', { open: true })
+  async sealStatus(@Res() reply: FastifyReply): Promise<void> {
+    await this.readiness.assertReady();
+    sendJson(reply, {
+      type: 'fieldkey',
+      initialized: true,
+      sealed: false,
+      t: 0,
+      n: 0,
+      progress: 0,
+      nonce: '',
+      version: VERSION,
+      migration: false,
+      recovery_seal: false,
+      cluster_name: 'fieldkey',
+    });
+  }
+
+  @Get('sys/leader')
+  @Permit('Say that every instance is active', { open: true })
+  leader(@Res() reply: FastifyReply): void {
+    sendJson(reply, {
+      ha_enabled: false,
+      is_self: false,
+      leader_address: '',
+      leader_cluster_address: '',
+      performance_standby: false,
+    });
+  }
+
   @Get('auth/token/lookup-self')
   @Permit('Show the calling client', { scope: 'any' })
   lookUpSelf(@CallerOf() client: ClientCaller, @Res() reply: FastifyReply): void {
+    const { expiresAt } = client;
     sendData(reply, {
+      // `vault login` saves this as the user's token.
+      id: bearerTokenOf(reply.request),
       accessor: '',
       display_name: client.name,
       policies: client.scopes,
@@ -46,12 +81,11 @@ export class StartupController {
       type: 'service',
       orphan: true,
       num_uses: 0,
-      // Tells a client that it need not renew.
-      renewable: false,
-      ttl: 0,
+      renewable: expiresAt !== undefined,
+      ttl: secondsLeftOf(client),
       creation_ttl: 0,
       explicit_max_ttl: 0,
-      expire_time: null,
+      expire_time: expiresAt === undefined ? null : formatTime(expiresAt),
     });
   }
 
@@ -65,25 +99,5 @@ export class StartupController {
   @Permit('Show the calling client', { scope: 'any' })
   putLookUpSelf(@CallerOf() client: ClientCaller, @Res() reply: FastifyReply): void {
     this.lookUpSelf(client, reply);
-  }
-
-  @Get('transit/keys/:name')
-  @Permit('Describe a name', { scope: 'any' })
-  readKey(@Req() request: FastifyRequest, @Res() reply: FastifyReply): void {
-    sendData(reply, describeKey(new Call(request, KEY_SHAPE)));
-  }
-
-  @Post('transit/keys/:name')
-  @Permit('Check a name and its options', { scope: 'any' })
-  createKey(@Req() request: FastifyRequest, @Res() reply: FastifyReply): void {
-    const call = new Call(request, KEY_SHAPE);
-    checkNewKey(call);
-    sendData(reply, describeKey(call), call);
-  }
-
-  @Put('transit/keys/:name')
-  @Permit('Check a name and its options', { scope: 'any' })
-  putKey(@Req() request: FastifyRequest, @Res() reply: FastifyReply): void {
-    this.createKey(request, reply);
   }
 }

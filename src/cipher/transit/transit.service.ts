@@ -6,10 +6,11 @@ import type { EncryptRequest } from '../cipher.dto';
 import { CipherService } from '../cipher.service';
 import { assertBatchCanReturn } from '../payload';
 import { aadOf, type Binding, readBinding, subjectOf } from './binding';
-import type { Call, Item } from './call';
+import { type Call, type Item, withGoodItems } from './call';
 import { formatCiphertext } from './ciphertext';
 import { isUnset, optionalNumber, requiredBytes } from './fields';
 import { type ParsedCiphertext, Decrypter } from './decrypter';
+import { REWRAP } from './key-usage';
 
 const DATA_KEY_BITS = [128, 256, 512];
 
@@ -22,7 +23,7 @@ interface Plain {
 
 interface Sealed {
   ciphertext: string;
-  key_version: 1;
+  key_version: number;
 }
 
 /** Vault's operations in terms of the cipher service, which does all checking and recording. */
@@ -34,6 +35,7 @@ export class TransitService {
   ) {}
 
   encrypt(call: Call): Promise<Item<Sealed>[]> {
+    assertMayEncrypt(call);
     const items = call.items((fields): Plain => {
       const data = requiredBytes(fields, 'plaintext', LIMITS.valueBytes).toString('base64');
       const binding = readBinding(call.name, fields);
@@ -54,17 +56,19 @@ export class TransitService {
   }
 
   async rewrap(call: Call): Promise<Item<Sealed>[]> {
+    assertMayEncrypt(call);
     const items = call.items((fields) => {
       const value = this.decrypter.read(call, fields);
       return { ...value, subject: subjectIn(call, value.binding) };
     });
     const opened = await withGoodItems(items, (values) =>
-      this.decrypter.open(call, values, 'rewrap'),
+      this.decrypter.open(call, values, REWRAP),
     );
     return withGoodItems(opened, (values) => this.sealAgain(call, values));
   }
 
   async dataKey(call: Call): Promise<Sealed & { plaintext: string }> {
+    assertMayEncrypt(call);
     const bits = optionalNumber(call.fields, 'bits') ?? 256;
     if (!DATA_KEY_BITS.includes(bits))
       throw invalid('bits', `must be one of ${DATA_KEY_BITS.join(', ')}`);
@@ -74,24 +78,14 @@ export class TransitService {
     return { ...(sealed as Sealed), plaintext: data };
   }
 
-  hmac(call: Call): Promise<Item<{ hmac: string }>[]> {
-    const items = call.items((fields) =>
-      requiredBytes(fields, 'input', LIMITS.valueBytes).toString('base64'),
-    );
-    return withGoodItems(items, async (values) => {
-      const index = `transit/${call.name}`;
-      const hashes = await this.cipher.blindIndex(call.origin, { index, values });
-      return hashes.map((hex) => ({
-        hmac: `vault:v1:${Buffer.from(hex, 'hex').toString('base64')}`,
-      }));
-    });
-  }
-
-  private async seal({ origin }: Call, values: Plain[]): Promise<Sealed[]> {
+  private async seal({ origin, latestVersion }: Call, values: Plain[]): Promise<Sealed[]> {
     const requests = values.map(encryptRequestOf);
     assertBatchCanReturn(requests);
     const results = await this.cipher.encrypt(origin, requests);
-    return results.map((result) => ({ ciphertext: formatCiphertext(result), key_version: 1 }));
+    return results.map((result) => ({
+      ciphertext: formatCiphertext(result, latestVersion),
+      key_version: latestVersion,
+    }));
   }
 
   /** A shred between the two steps misses the new key, so its ciphertext must not leave. */
@@ -112,15 +106,12 @@ function subjectIn({ fields }: Call, binding: Binding): string {
   return subjectOf(binding);
 }
 
-/** Runs the items that have not failed yet as one batch, and keeps every result in its place. */
-async function withGoodItems<Value, Result>(
-  items: Item<Value>[],
-  run: (values: Value[]) => Promise<Item<Result>[]>,
-): Promise<Item<Result>[]> {
-  const good = items.filter((item): item is Value => !(item instanceof Problem));
-  const results = good.length > 0 ? await run(good) : [];
-  let next = 0;
-  return items.map((item) => (item instanceof Problem ? item : (results[next++] as Item<Result>)));
+function assertMayEncrypt({ description }: Call): void {
+  if (description?.convergence === 'expected')
+    throw new Problem(
+      'invalid_request',
+      'This key was convergent in Vault, but here equal values get different ciphertexts, so lookups by ciphertext would miss. Search by a blind index, from hmac/NAME or /blind-index, and then run "fieldkey import transit-key" again with --accept-non-convergent',
+    );
 }
 
 function encryptRequestOf({ data, binding, subject }: Plain): EncryptRequest {

@@ -4,6 +4,7 @@ import { LIMITS } from '../base/limits';
 import { type DatabaseLocation, fileLocation, parseDatabaseUrl } from '../database/dialects';
 import { isAddressOrRange } from './address';
 import type { Environment } from './environment';
+import { parseTransitMounts } from './transit-mounts';
 
 export type RootKeySetting =
   | { from: 'variable'; text: string }
@@ -39,6 +40,7 @@ export class Settings {
   readonly rootKeyWaitSeconds = this.env.integer('FIELDKEY_ROOT_KEY_WAIT_SECONDS', 0, 3600) ?? 30;
   readonly rootKeyProbeSeconds =
     this.env.integer('FIELDKEY_ROOT_KEY_PROBE_SECONDS', 1, 86_400) ?? 60;
+  readonly transitMounts = parseTransitMounts(this.env.text('FIELDKEY_TRANSIT_MOUNTS'));
 
   readonly tls = this.tlsFiles('FIELDKEY_TLS', 'FIELDKEY_TLS_CLIENT_CA_FILE');
   readonly allowPlainHttp =

@@ -279,6 +279,9 @@ describe("Vault's logins", () => {
     expect(auth.lease_duration).toBeGreaterThan(3000);
     const vault = vaultCaller(server.url, auth.client_token);
     expect(await vault.read('a', await vault.encrypt('a', 'x'))).toBe('x');
+    const { data } = (await vault.call('GET', 'auth/token/lookup-self')).body;
+    expect(data).toMatchObject({ id: auth.client_token, renewable: true });
+    expect(data.ttl).toBeGreaterThan(3000);
     const second = (await logIn({ role: 'second', jwt }, 'jwt', 'POST')).body.auth.client_token;
     expect([await who(auth.client_token), await who(second)]).toEqual(['api', 'second']);
     expect(await auditor.audit({ operation: 'client.login' })).toMatchObject([

@@ -159,7 +159,7 @@ describe('the export', () => {
     ["the key's description", { ...data, keys: { 1: 1797762701 } }, /32 bytes/],
     ['a short key', { ...data, keys: { 1: base64('x'.repeat(16)) } }, /32 bytes/],
     ['a version 0', { ...data, keys: { 0: data.keys[1] } }, /each version/],
-    ['another type', { ...data, type: 'chacha20-poly1305' }, /another type/],
+    ['another type', { ...data, type: 'rsa-2048' }, /another type/],
     ['a bad name', { ...data, name: 'a/b' }, /--name/],
   ])('is refused as %s, without quoting it', (_, content, message) => {
     expect(() => readKeyExport(fileOf(content))).toThrow(message);

@@ -91,7 +91,8 @@ test('clients find what they ask for at their start', async () => {
   expect(self.body.data).toMatchObject({ display_name: 'app', renewable: false, ttl: 0 });
   for (const method of ['POST', 'PUT'])
     expect((await vault.call(method, 'auth/token/lookup-self')).body.data).toEqual(self.body.data);
-  expect(self.text).not.toContain(api.token);
+  expect(self.body.data.id).toBe(api.token);
+  expect((await anonymous.call('GET', 'sys/seal-status')).body.sealed).toBe(false);
   for (const method of ['GET', 'POST', 'PUT'])
     expect((await vault.call(method, 'transit/keys/new')).body).toMatchObject({
       data: { name: 'new', type: 'aes256-gcm96', latest_version: 1, supports_encryption: true },
@@ -171,8 +172,21 @@ test.each([
 });
 
 test('no JSON in any field causes a 500', async () => {
-  const valid = { plaintext, input: plaintext, ciphertext: await vault.encrypt('a', 'x') };
-  const route = fc.constantFrom('encrypt', 'decrypt', 'rewrap', 'hmac', 'datakey/wrapped', 'keys');
+  const valid = {
+    plaintext,
+    input: plaintext,
+    hmac: 'vault:v1:',
+    ciphertext: await vault.encrypt('a', 'x'),
+  };
+  const route = fc.constantFrom(
+    'encrypt',
+    'decrypt',
+    'rewrap',
+    'hmac',
+    'verify',
+    'datakey/wrapped',
+    'keys',
+  );
   const field = fc.constantFrom(
     ...Object.keys(valid),
     ...'context associated_data key_version type bits algorithm reference exportable'.split(' '),
