@@ -14,6 +14,7 @@ const SLOW_SUITES = {
   stacks: 1_200_000,
   providers: 600_000,
   tracing: 600_000,
+  vault: 300_000,
 };
 
 // What `npm run test:quick` runs on SQLite besides the unit tests.
