@@ -62,12 +62,12 @@ export function readKeyExport(path: string, options: ExportOptions = {}): KeyExp
     throw new OperatorError(`${otherPath} is of another key than ${path}: name or type differ`);
   };
   const hmacPath = options.hmacKey ?? (cipher ? undefined : path);
-  const [versions, hmacVersions]: [Versions, Versions] = [
-    cipher ? versionsIn(data, path, cipher.keyBytes, 'encryption-key') : new Map(),
+  const none: Versions = new Map();
+  const versions = cipher ? versionsIn(data, path, cipher.keyBytes, 'encryption-key') : none;
+  const hmacVersions =
     hmacPath === undefined
-      ? new Map()
-      : versionsIn(ofThisKey(readExport(hmacPath, 'hmac-key'), hmacPath), hmacPath),
-  ];
+      ? none
+      : versionsIn(ofThisKey(readExport(hmacPath, 'hmac-key'), hmacPath), hmacPath);
   if ([...versions].some(([version, key]) => hmacVersions.get(version)?.equals(key)))
     throw new OperatorError(
       `${path} and ${hmacPath} hold the same keys; export the first from encryption-key/NAME, and the second from hmac-key/NAME`,
