@@ -10,13 +10,12 @@ import {
 import { type Attachment, attachments } from './attachments';
 import { isFirstWarning, warn } from './errors';
 import { chunksOf, groupBy } from './lists';
-import { type Row, valueOf, type Values } from './model/column';
+import type { Row } from './model/column';
 import type { Field } from './model/field';
 import type { Connection, Model } from './model/model';
-import { isSealed, putStoredValue, storedValueOf } from './model/stored-value';
+import { isSealed, storedValueOf } from './model/stored-value';
 import { type Cell, type FieldCipher, isOutdated, type Write } from './rows/field-cipher';
-import { clearOldColumns, leftoverOf } from './rows/old-column';
-import { placeholderFor } from './rows/placeholders';
+import { clear } from './rows/clear';
 import { assertFits } from './rows/real-columns';
 import { Table } from './rows/table';
 import { refuseSharedSubjects } from './shared-subjects';
@@ -157,11 +156,12 @@ export class Erasure {
     const spared =
       scope === undefined ? await keysOfScopedRows(all.map(({ subject }) => subject)) : undefined;
     const isBatched = ({ subject }: (typeof all)[number]) =>
-      !!this.requestId && category === undefined && !spared?.has(subject);
+      !!this.requestId && !spared?.has(subject);
     const batch = all.filter(isBatched);
     if (batch.length > 0) {
       const subjects = batch.map(({ subject }) => subject);
       const results = await client.shredSubjects(subjects, {
+        category,
         close,
         ...attribution,
         ...this.call(),
@@ -392,41 +392,6 @@ async function keysOfScopedRows(subjects: string[]): Promise<Map<string, Set<str
       }
     }
   return keys;
-}
-
-/** Empties what these cells hold in the clear: masks, indexes and old columns. */
-async function clear(
-  own: Connection,
-  model: Model,
-  cells: Cell[],
-  isRemoved: (cell: Cell) => boolean,
-): Promise<void> {
-  const changes: { row: Row; columns: Values }[] = [];
-  const withLeftover: Cell[] = [];
-  for (const cell of cells) {
-    const { field, row } = cell;
-    const columns: Values = new Map();
-    const { cipherText, cipherId } = isRemoved(cell)
-      ? { cipherText: '', cipherId: '' }
-      : storedValueOf(field, row);
-    const isFilled = field.isMoving && valueOf(row, field.column) !== null;
-    for (const column of [...field.derived, ...(isFilled ? [field.column] : [])])
-      columns.set(column, await placeholderFor(own, field, column));
-    // A dead key marks a value as erased. One that has no key gets an empty ciphertext.
-    if (isFilled || isRemoved(cell))
-      putStoredValue(columns, field, {
-        cipherText: cipherText ?? '',
-        cipherId: cipherId ?? '',
-        mark: 'cleared',
-      });
-    const leftover = await leftoverOf(own, field);
-    if (leftover?.clearable) withLeftover.push(cell);
-    if (!field.isSealed && (leftover?.clearable || (leftover && cipherText === null)))
-      putStoredValue(columns, field, { cipherText, cipherId, mark: leftover.onUpdate });
-    if (columns.size > 0) changes.push({ row, columns });
-  }
-  await new Table(own, model).update(changes);
-  await clearOldColumns(own, withLeftover);
 }
 
 function warnIfOutsideScope({ field, row }: Cell, scope: string): void {

@@ -413,7 +413,11 @@ export function testAdapter(driver) {
     test('an erasure clears the old column in either release, and no backfill undoes it', async () => {
       const [first, second] = await customers('a@a.test', 'b@a.test', 'c@a.test');
       const moving = await open({ release: 'moving' });
+      const loaded = await one(moving, 'customer', first);
+      const copy = { id: first, email: loaded.email };
       await moving.eraseSubject(`customer/${first}`);
+      await moving.save('customer', loaded);
+      await expect(moving.save('customer', copy)).rejects.toThrow(ErasedValueError);
       expect(await moving.backfill('customer')).toMatchObject({ written: 2, erased: 1 });
       await (await open()).eraseSubject(`customer/${second}`);
       await moving.backfill('customer');

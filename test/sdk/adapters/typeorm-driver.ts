@@ -73,18 +73,13 @@ function methodsOf(manager, fields, entities) {
   const rows = (table) => manager.getRepository(entities[table]);
   const operatorOf = (value) =>
     value === null ? IsNull() : Array.isArray(value) ? In(value) : value;
-  // insert() would let PostgreSQL and MySQL ignore an id that is given.
-  const insert = (table, data) => {
-    const { columns } = rows(table).metadata;
-    const names = columns.map(({ propertyPath }) => propertyPath);
+  // Without a list of columns, TypeORM leaves out an id that PostgreSQL could generate.
+  const inserting = (table, data) => {
+    const names = rows(table).metadata.columns.map(({ propertyPath }) => propertyPath);
     const listed = data[0].id === undefined ? undefined : names;
-    return manager
-      .createQueryBuilder()
-      .insert()
-      .into(entities[table], listed)
-      .values(data)
-      .execute();
+    return manager.createQueryBuilder().insert().into(entities[table], listed).values(data);
   };
+  const insert = (table, data) => inserting(table, data).execute();
   const methods = {
     async create(table, data) {
       await insert(table, [data]);
@@ -94,10 +89,11 @@ function methodsOf(manager, fields, entities) {
     async update(table, id, data) {
       if (await rows(table).existsBy({ id })) await rows(table).save({ ...data, id });
     },
-    upsert: async (table, data) =>
-      (await rows(table).existsBy({ id: data.id }))
-        ? rows(table).save(data)
-        : insert(table, [data]),
+    upsert(table, data) {
+      const columns = rows(table).metadata.mapPropertyPathsToColumns(Object.keys(data));
+      const names = columns.map(({ databaseName }) => databaseName);
+      return inserting(table, [data]).orUpdate(names, ['id']).execute();
+    },
     save: (table, object) => rows(table).save(object),
     remove: (table, id) => rows(table).delete({ id }),
     async find(table, { where = {}, select, withVisits: visits }) {

@@ -123,3 +123,49 @@ test('a hold keeps the masks and indexes of a two-column property', async () => 
     code: 'subject_closed',
   });
 });
+
+test('an upsert seals each value for the row that it lands in', async () => {
+  const Member = entity('member', {
+    email: Encrypted({
+      sealed: true,
+      blindIndex: { normalize: (own) => own.toLowerCase(), unique: true },
+    }),
+    text: Encrypted({ sealed: true, mask: maskName }),
+  });
+  const { rows, fields } = await app.open([Member]);
+  await rows.save({ email: 'ann@a.test', text: 'old' });
+  const both = [
+    { email: 'bea@a.test', text: 'second' },
+    { email: 'Ann@a.test', text: 'first' },
+  ];
+  expect((await rows.upsert(both, ['email'])).identifiers).toEqual([{ id: 2 }, { id: 1 }]);
+  expect(await rows.findOneBy({ id: 1 })).toMatchObject({ text: 'first', textMasked: 'f****' });
+  await expect(rows.upsert(both, ['text'])).rejects.toThrow(/Note.text only through a unique/);
+  await fields.eraseSubject('member/1');
+  expect(await texts(rows)).toEqual([null, 'second']);
+});
+
+test('raw rows never stand in for values', async () => {
+  const Shelf = defineEntity('Shelf', 'shelf', {
+    id: PrimaryColumn('int'),
+    name: Encrypted({ sealed: true }),
+  });
+  const Book = entity('book', {
+    shelf: ManyToOne(() => Shelf),
+    text: Encrypted({ sealed: true, column: 'text' }),
+  });
+  const { rows, source } = await app.open([Book, Shelf]);
+  await rows.save({ text: 'one', shelf: await source.manager.save(Shelf, { id: 1, name: 'top' }) });
+  const query = () => rows.createQueryBuilder('book');
+  for (const raw of [
+    () => query().getRawMany(),
+    () => query().select('book.text').getRawOne(),
+    () => query().stream(),
+  ])
+    await expect(raw()).rejects.toThrow(/Note.text is encrypted.*getMany/);
+  expect(await query().select('book.id', 'id').getRawMany()).toEqual([{ id: 1 }]);
+  for (const relationLoadStrategy of ['join', 'query'])
+    expect(
+      await rows.findAndCount({ relations: { shelf: true }, relationLoadStrategy, take: 5 }),
+    ).toMatchObject([[{ text: 'one', shelf: { name: 'top' } }], 1]);
+});

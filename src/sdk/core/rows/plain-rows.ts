@@ -88,7 +88,12 @@ export async function sealRows(
     putStoredValue(columns, field, { cipherText: '', cipherId: null });
   const erased = await refuseErasedCopies(
     cipher,
-    edits.map((write) => ({ write, given: write.change.given, canSkip: !!write.change.stored })),
+    edits.map((write) => {
+      const { given, stored } = write.change;
+      const old = stored && storedValueOf(write.field, stored);
+      const storedKey = old?.cipherText === '' ? '' : old?.cipherId;
+      return { write, given, storedKey, canSkip: !!stored };
+    }),
   );
   const writes = erased.length > 0 ? all.filter((write) => !erased.includes(write)) : all;
   for (const { field, columns, value } of writes)

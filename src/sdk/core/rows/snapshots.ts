@@ -3,6 +3,7 @@ import { isFieldkeyError } from '../../client';
 import { ErasedValueError } from '../errors';
 import { type Row, valueOf } from '../model/column';
 import type { Field } from '../model/field';
+import { NO_KEY } from '../model/stored-value';
 import type { Cell, FieldCipher, Openable, Reading, Write } from './field-cipher';
 
 interface Snapshot {
@@ -28,18 +29,20 @@ export function shareSnapshots(copy: Row, row: Row): void {
 }
 
 /** A copy such as `{ ...row }` is a new object, so it can be known only by its values. */
-function signatureOf({ field: { model }, row }: Cell, { aad }: Openable, text: string): string {
-  let signature = `${aad}${crc32(text)}`;
-  for (const id of model.primaryColumns) signature += `/${model.idText(id, valueOf(row, id))}`;
+function signatureOf({ field: { model, label }, row }: Cell, text: string): string | undefined {
+  let signature = `${label} ${crc32(text)}`;
+  for (const column of model.primaryColumns) {
+    const id = model.idText(column, valueOf(row, column));
+    // Without an id, this could be another row with an equal value.
+    if (id === undefined) return undefined;
+    signature += `/${id}`;
+  }
   return signature;
 }
 
 function remember({ recentKeys }: FieldCipher, cell: Cell, text?: string): void {
-  const { field, row, sealed } = cell;
-  // Without an id, this could be another row of the same person with an equal value.
-  const hasId = field.model.primaryColumns.every((id) => valueOf(row, id) != null);
-  if (field.isSealed && hasId && sealed && text !== undefined)
-    recentKeys.set(signatureOf(cell, sealed, text), sealed.cipherId);
+  const signature = cell.field.isSealed && text !== undefined && signatureOf(cell, text);
+  if (signature) recentKeys.set(signature, cell.sealed?.cipherId ?? NO_KEY);
 }
 
 /** Puts a loaded value into the caller's object. */
@@ -92,40 +95,65 @@ export function isErasedNull(field: Field, given: Row, storedKey?: string | null
 }
 
 /** The id of the key that this object's value was loaded or saved under. */
-export const keyIn = (field: Field, row: Row) => snapshotOf(row, field).sealed?.cipherId;
+export function keyIn(field: Field, row: Row): string | undefined {
+  const { sealed, erasedKey } = snapshotOf(row, field);
+  return sealed?.cipherId ?? erasedKey;
+}
+
+/** A value that the caller hands over. */
+export interface Save {
+  given: Row;
+  write: Write;
+  /** For an update: the key of the value that it replaces, or '' if that was emptied. */
+  storedKey?: string | null;
+  canSkip?: boolean;
+}
 
 /**
- * Throws for a value that was known under a key which has been destroyed since. With `canSkip`, an
- * unchanged value of a loaded object is given back instead, to be left out of the update.
- * After sealing, this costs no call: a key that has just sealed a value is alive.
+ * Throws for a value that was known before an erasure. With `canSkip`, an unchanged value of a
+ * loaded object is given back instead, to be left out of the update. For a sealed field, call it
+ * after sealing: a key that has just sealed a value is alive, so most saves need no call.
  */
-export async function refuseErasedCopies(
+export async function refuseErasedCopies(cipher: FieldCipher, saves: Save[]): Promise<Write[]> {
+  const keys = saves.flatMap((save) => earlierKeysOf(cipher, save).map((key) => ({ save, key })));
+  const asked = keys.filter(({ key }) => key.cipherId !== '');
+  const gone = await cipher
+    .areDestroyed(asked.map(({ save, key }) => ({ ...key, category: save.write.field.category })))
+    .catch((error: unknown) => {
+      // A client that may only encrypt can still insert one object twice.
+      if (isFieldkeyError(error, 'forbidden')) return [];
+      throw error;
+    });
+  const alive = new Set(asked.filter((_own, at) => !gone[at]));
+  return keys
+    .filter((own) => !alive.has(own))
+    .map(({ save: { given, write, canSkip } }) => {
+      const { field, value } = write;
+      if (canSkip && snapshotOf(given, field).text === field.encode(value)) return write;
+      throw outdatedCopy(field);
+    });
+}
+
+/** The keys whose destruction would make this an erased value. None for new input. */
+function earlierKeysOf(
   cipher: FieldCipher,
-  saves: { given: Row; write: Write; canSkip?: boolean }[],
-): Promise<Write[]> {
-  const copies = saves.flatMap(({ given, write, canSkip }) => {
-    if (write.value === null) return [];
-    const { field } = write;
-    const { text, sealed, erasedKey } = snapshotOf(given, field);
-    const now = field.encode(write.value);
-    let old = text === now || (canSkip && text !== undefined) ? sealed : undefined;
-    const isSkipped = !!canSkip && text === now;
-    if (!old && erasedKey === undefined && field.isSealed && write.sealed) {
-      const cipherId = cipher.recentKeys.get(signatureOf(write, write.sealed, now));
-      old = cipherId === undefined ? undefined : { ...write.sealed, cipherId };
-    }
-    return old && old.cipherId !== write.sealed?.cipherId ? [{ write, old, isSkipped }] : [];
-  });
-  const keys = copies.map(({ old, write }) => ({ ...old, category: write.field.category }));
-  const gone = await cipher.areDestroyed(keys).catch((error: unknown) => {
-    // A client that may only encrypt can still insert one object twice.
-    if (isFieldkeyError(error, 'forbidden')) return [];
-    throw error;
-  });
-  const erased = copies.filter((_copy, at) => gone[at]);
-  const refused = erased.find(({ isSkipped }) => !isSkipped);
-  if (refused) throw outdatedCopy(refused.write.field);
-  return erased.map(({ write }) => write);
+  { given, write, storedKey, canSkip }: Save,
+): Openable[] {
+  const { field, value, sealed: fresh } = write;
+  if (value === null) return [];
+  const { text, sealed, erasedKey } = snapshotOf(given, field);
+  const now = field.encode(value);
+  const isLoaded = text === now || (!!canSkip && text !== undefined);
+  const own = isLoaded && sealed && sealed.cipherId !== fresh?.cipherId ? [sealed] : [];
+  if (!field.isSealed || !fresh) return own;
+  const signature = !isLoaded && erasedKey === undefined && signatureOf(write, now);
+  const recent = signature ? cipher.recentKeys.get(signature) : undefined;
+  if (!isLoaded && recent === undefined) return [];
+  // An erasure first seals what only an old column or a former subject has, so the row tells too.
+  const others = [recent, storedKey].filter(
+    (id) => typeof id === 'string' && ![NO_KEY, fresh.cipherId, erasedKey].includes(id),
+  );
+  return [...own, ...others.map((id) => ({ ...fresh, cipherId: id as string }))];
 }
 
 function outdatedCopy({ label }: Field): ErasedValueError {

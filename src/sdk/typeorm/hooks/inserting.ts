@@ -12,6 +12,7 @@ import { cipherOf } from '../rows/attachments';
 import { insertRows } from '../rows/insert-rows';
 import { atomically, isOwnRunner, withRunner } from '../rows/own-runner';
 import { withMembers } from './around';
+import { isSealedUpsert, upsert } from './upserting';
 
 type Insert = InsertQueryBuilder<Row>;
 type Proceed = (on?: Insert) => Promise<InsertResult>;
@@ -30,10 +31,12 @@ export async function insertThroughBuilder(
   const given = [valuesSet].flat().filter(isObject);
   const runner = runnerOf(builder);
   if (runner && isOwnRunner(runner)) return insertInChunks(builder, proceed, entity, runner, given);
-  if (!writesFields(builder, entity) || given.length === 0) return proceed();
   const cipher = callListeners
     ? (await cipherOf(dataSourceOf(entity)))?.holding('transaction')
     : undefined;
+  if (cipher && given.length > 0 && isSealedUpsert(builder, entity))
+    return upsert(builder, cipher, entity, given);
+  if (!writesFields(builder, entity) || given.length === 0) return proceed();
 
   const insert = async (runner: QueryRunner) => {
     const announced = callListeners ? given : [];

@@ -8,7 +8,7 @@ import { Broadcaster } from 'typeorm/subscriber/Broadcaster';
 import { around } from './around';
 import { insertThroughBuilder } from './inserting';
 import { decryptBeforeHooks, selectCipherColumns } from './loading';
-import { checkQuery, labelOwnCondition } from './query-guard';
+import { checkQuery, labelOwnCondition, refuseRawRows } from './query-guard';
 import { insertSubjects, loadStoredRows, updateSubjects } from './saving';
 import { guardSchema } from './schema-guard';
 
@@ -52,6 +52,8 @@ export function installHooks(): void {
     if (!isSupported(copy) || hooked.has(classes.DataSource)) continue;
     around(classes.Broadcaster, 'broadcast', decryptBeforeHooks);
     around(classes.SelectQueryBuilder, 'executeEntitiesAndRawResults', selectCipherColumns);
+    around(classes.SelectQueryBuilder, 'getRawMany', refuseRawRows);
+    around(classes.SelectQueryBuilder, 'stream', refuseRawRows);
     around(classes.SubjectDatabaseEntityLoader, 'load', loadStoredRows);
     around(classes.SubjectExecutor, 'executeInsertOperations', insertSubjects);
     around(classes.SubjectExecutor, 'executeUpdateOperations', updateSubjects);

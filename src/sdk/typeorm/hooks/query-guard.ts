@@ -58,6 +58,19 @@ export function checkQuery(builder: Builder, proceed: () => string): string {
   return proceed();
 }
 
+/** Raw rows pass no hook, so a sealed string would stand in for the value. */
+export async function refuseRawRows(builder: Builder, proceed: () => Promise<unknown>) {
+  const { aliases, selects } = builder.expressionMap;
+  const isSelected = (name: string) => selects.some(({ selection }) => selection === name);
+  for (const alias of aliases)
+    for (const field of alias.hasMetadata ? fieldsOf(alias.metadata) : []) {
+      const isInAll = field.column.isSelect && isSelected(alias.name);
+      if (field.isSealed && (isInAll || isSelected(`${alias.name}.${field.property}`)))
+        field.refuseQuery('raw rows', 'use getMany(), or select only other columns');
+    }
+  return proceed();
+}
+
 /** Once for each query, whatever its values. The SQL is left out, since it may hold some. */
 function warnOfUses(field: Field, uses: string[]): void {
   const shapeOf = (text: string) => text.replace(/\d+/g, '').replace(/(:\w+|'')(, *\1)+/g, '$1');

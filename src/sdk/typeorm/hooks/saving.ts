@@ -7,7 +7,7 @@ import { type Column, dataSourceOf, type Row, valueOf } from '../model/orm';
 import { cipherOf } from '../rows/attachments';
 import { connectionOf } from '../rows/connections';
 import { insertRows } from '../rows/insert-rows';
-import { applyWrite, refuseErasedCopies } from '../../core/rows/snapshots';
+import { applyWrite, keyIn, refuseErasedCopies } from '../../core/rows/snapshots';
 import { clearOldColumns, leftoverOf, prepareToStore } from '../../core/rows/old-column';
 import { atomically, ownRunner } from '../rows/own-runner';
 import { freeUniqueIndexes } from '../../core/rows/unique-indexes';
@@ -99,7 +99,10 @@ export async function updateSubjects(executor: Executor, proceed: Proceed<Execut
     const sealed = writes.filter(({ field }) => field.isSealed);
     await refuseErasedCopies(
       cipher,
-      sealed.map((write) => ({ write, given: write.change.entity ?? {} })),
+      sealed.map((write) => {
+        const { entity: given = {}, databaseEntity = {} } = write.change;
+        return { write, given, storedKey: keyIn(write.field, databaseEntity) };
+      }),
     );
     await freeUniqueIndexes(connectionOf(runner), cipher, writes);
   }
