@@ -54,15 +54,15 @@ export function encrypted(first?: string | AnyOptions, second?: AnyOptions): unk
 }
 
 /** Compares a column by one of its named `indexes`: `eq(byIndex(users.email, 'domain'), 'a.org')`. */
-export function byIndex<Encrypted extends { _: object }>(
+export function byIndex<Encrypted extends { getSQL: unknown }>(
   column: Encrypted,
   index: string,
-): Encrypted & { _: { data: string } } {
+): Pick<Encrypted, 'getSQL'> {
   const declaration = declarationOf(column);
   if (!declaration) throw new TypeError('byIndex() takes an encrypted() column');
   if (!Object.hasOwn(declaration.options.indexes ?? {}, index))
     throw new TypeError(`${declaration.label} has no index named ${index}`);
-  return override(column, { [DECLARATION]: { ...declaration, index } }) as never;
+  return override(column, { [DECLARATION]: { ...declaration, index } });
 }
 
 export interface Declaration {
