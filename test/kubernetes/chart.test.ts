@@ -4,6 +4,7 @@ import { existsSync, readFileSync, symlinkSync } from 'node:fs';
 import { Agent } from 'node:https';
 import { join } from 'node:path';
 import { parse } from 'yaml';
+import { VERSION } from '../../src/common/base/package';
 import { makeAuthority } from '../support/certificates';
 import { caller, outcome } from '../support/http';
 import { Mariadb } from '../support/mariadb';
@@ -158,7 +159,7 @@ test('a fault in the list of clients stops an upgrade before any pod is replaced
     upgrade(`--set image.tag=next --set-json 'apply.clients=[${client}]'`),
   ).rejects.toThrow(/pre-upgrade hooks failed.*apply\.yaml.*scope/s);
   const { spec } = await cluster.get('/apis/apps/v1/namespaces/fieldkey/deployments/fieldkey');
-  expect(spec.template.spec.containers[0].image).toBe(`${IMAGE}:0.1.0`);
+  expect(spec.template.spec.containers[0].image).toBe(`${IMAGE}:${VERSION}`);
   expect(node.serving('fieldkey', {}).map(({ address }) => address)).toEqual(before);
   expect((await service('fieldkey', token).get('/whoami')).status).toBe(200);
 });

@@ -19,7 +19,11 @@ const HARMLESS_BREAKS = {
     // Only for a caller that asks for it, as a test below shows.
     'POST /whoami: answer 200.readsPerHour is new',
   ],
-  db340a2: [],
+  // Only for a request that asks for them, with `select` and with `details`.
+  db340a2: [
+    'POST /audit/activity: answer 200.selection is new',
+    'POST /subjects/record: answer 200.details is new',
+  ],
 };
 
 const node = (...args) => launch(process.execPath, args, { cwd: ROOT }).finished;

@@ -2,6 +2,6 @@ apiVersion: v2
 name: fieldkey
 description: Self-hosted field encryption that can erase one person for good
 type: application
-version: 0.1.0
-appVersion: 0.1.0
+version: 0.3.0
+appVersion: 0.3.0
 kubeVersion: '>=1.27.0-0'
