@@ -53,6 +53,12 @@ const DIALECT_CHECKS = [
   ),
 ].map((selector) => ({ selector, message: ASK_THE_DIALECT }));
 
+const LOADED_ON_USE = ['jose', 'yaml'].map((name) => ({
+  name,
+  allowTypeImports: true,
+  message: 'Load it on first use, so that runs without it do not pay for it.',
+}));
+
 export default typescript.config(
   { ignores: ['**/dist/', 'built/', '.fieldkey/', 'examples/typeorm/*.js'] },
   js.configs.recommended,
@@ -72,6 +78,7 @@ export default typescript.config(
       '@typescript-eslint/consistent-type-imports': 'error',
       '@typescript-eslint/no-import-type-side-effects': 'error',
       '@typescript-eslint/no-non-null-assertion': 'error',
+      '@typescript-eslint/no-restricted-imports': ['error', { paths: LOADED_ON_USE }],
     },
   },
   {

@@ -1,4 +1,4 @@
-import type { JSONWebKeySet, JWTVerifyGetKey } from 'jose';
+import type { JWK, JWTVerifyGetKey } from 'jose';
 import { RateLimiter } from '../../common/access/rate-limiter';
 import { SECOND } from '../../common/base/time';
 import type { Logger } from '../../common/observability/logger';
@@ -52,7 +52,7 @@ export class IssuerKeys {
     if (!Array.isArray(keys)) throw new IssuerFailure('its key set has no list of "keys"');
     const text = JSON.stringify(keys);
     if (text === this.text) return;
-    this.current = jose().createLocalJWKSet({ keys } as JSONWebKeySet);
+    this.current = jose().createLocalJWKSet({ keys: keys as JWK[] });
     this.text = text;
   }
 }

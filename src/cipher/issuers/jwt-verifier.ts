@@ -108,9 +108,10 @@ export class JwtVerifier {
 }
 
 function decode(jwt: string): JWTPayload {
-  let alg, claims;
+  let alg: string | undefined, claims: JWTPayload;
   try {
-    [{ alg }, claims] = [jose().decodeProtectedHeader(jwt), jose().decodeJwt(jwt)];
+    alg = jose().decodeProtectedHeader(jwt).alg;
+    claims = jose().decodeJwt(jwt);
   } catch {
     throw new Refusal('it is not a well-formed JWT');
   }

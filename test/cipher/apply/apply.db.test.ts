@@ -1,7 +1,12 @@
+import 'reflect-metadata';
 import { randomBytes } from 'node:crypto';
 import { existsSync } from 'node:fs';
+import { Applier } from '../../../src/cipher/apply/applier';
+import { readSetup } from '../../../src/cipher/apply/setup';
 import { ClientDirectory } from '../../../src/cipher/clients/client-directory';
+import { serviceOrigin } from '../../../src/common/access/origin';
 import { newToken } from '../../../src/common/access/token';
+import { openApplication } from '../../support/application';
 import { outcome } from '../../support/http';
 import { InProcessStore } from '../../support/in-process';
 import { apply, writeIn } from '../../support/issuer';
@@ -145,6 +150,18 @@ test('a fault, in the file or in the database, leaves the store as it was', asyn
 
   const renamed = await apply(store, { issuers, clients: [{ ...api, name: 'b' }] }, '--prune');
   expect(summary(renamed)).toEqual(['create client b', 'revoke client api']);
+});
+
+test('two runs at once both succeed, and make each client once', async () => {
+  const store = await InProcessStore.create();
+  await store.json('migrate');
+  const file = writeIn(store, 'setup.json', { issuers, clients: [api] });
+  const apps = [await openApplication(store), await openApplication(store)];
+  const options = { prune: false, graceMs: 0 };
+  const runs = apps.map((app) =>
+    app.get(Applier).apply(serviceOrigin(null), readSetup(file), options),
+  );
+  expect((await Promise.all(runs)).map(({ length }) => length).sort()).toEqual([0, 2]);
 });
 
 test('client set --scopes replaces the scopes, and keeps the token', async () => {
