@@ -29,7 +29,15 @@ export default async function identity(mariadb, options) {
     },
     { name: own.name, loads: { encrypt, decrypt } },
   ]).filter(({ connections }) => connections > 1);
-  const results = await alternate(cases, options);
+  // One kind of work at a time, so that neither token always follows a change of work.
+  const results = [];
+  for (const work of new Set(cases.map(({ work }) => work)))
+    results.push(
+      ...(await alternate(
+        cases.filter((each) => each.work === work),
+        options,
+      )),
+    );
 
   ratesTable('Values a second', results);
   table(

@@ -51,6 +51,11 @@ export class ClientDirectory {
     return this.byName.get(name);
   }
 
+  /** Names the current copy, for those who remember what it said. Undefined if that is too old. */
+  get version(): number | undefined {
+    return this.isStale ? undefined : this.readAt;
+  }
+
   private get isStale(): boolean {
     return performance.now() - this.readAt > MAX_AGE_MS;
   }

@@ -33,12 +33,21 @@ export class IssuerDirectory {
   ) {}
 
   list(): TrustedIssuer[] | Promise<TrustedIssuer[]> {
-    return performance.now() - this.readAt > MAX_AGE_MS ? this.refresh() : this.issuers;
+    return this.isStale ? this.refresh() : this.issuers;
+  }
+
+  /** False also if the list must be read again to tell. */
+  stillTrusts(issuer: TrustedIssuer): boolean {
+    return !this.isStale && this.issuers.includes(issuer);
   }
 
   /** The list as last read, for background work. Empty until a request has needed it. */
   get known(): TrustedIssuer[] {
     return this.issuers;
+  }
+
+  private get isStale(): boolean {
+    return performance.now() - this.readAt > MAX_AGE_MS;
   }
 
   private async read(): Promise<TrustedIssuer[]> {

@@ -38,9 +38,6 @@ export class Refusal extends PrintableError {
 
 export interface Verified extends Bearer {
   expiresAt: number;
-}
-
-interface Remembered extends Verified {
   signer: TrustedIssuer;
   keys: JWTVerifyGetKey;
 }
@@ -49,23 +46,28 @@ interface Remembered extends Verified {
 @Injectable()
 export class JwtVerifier {
   /** A signature costs as much as the rest of a request, so each is checked once. */
-  private readonly verified = new LRUCache<string, Remembered>({ maxSize: 8 * MIB });
+  private readonly verified = new LRUCache<string, Verified>({ maxSize: 8 * MIB });
 
   constructor(private readonly issuers: IssuerDirectory) {}
 
   /** Rejects with a `Refusal`, or with `unavailable` if the issuer's keys were never read. */
   async verify(jwt: string): Promise<Verified> {
     const [issuers, hash] = [await this.issuers.list(), hashToken(jwt)];
-    let found = this.verified.get(hash);
-    if (!found || !issuers.includes(found.signer) || found.keys !== found.signer.keys.current) {
-      found = await this.check(jwt, issuers);
-      this.verified.set(hash, found, { size: jwt.length });
-    }
+    const known = this.verified.get(hash);
+    if (known && this.stillCounts(known)) return known;
+    const found = await this.check(jwt, issuers);
     if (found.expiresAt <= Date.now()) throw new Refusal(EXPIRED, { issuer: found.issuer });
+    this.verified.set(hash, found, { size: jwt.length });
     return found;
   }
 
-  private async check(jwt: string, issuers: TrustedIssuer[]): Promise<Remembered> {
+  stillCounts({ signer, keys, expiresAt }: Verified): boolean {
+    return (
+      expiresAt > Date.now() && keys === signer.keys.current && this.issuers.stillTrusts(signer)
+    );
+  }
+
+  private async check(jwt: string, issuers: TrustedIssuer[]): Promise<Verified> {
     const signer = await this.signerOf(decode(jwt), issuers);
     const attempt = async (keys: JWTVerifyGetKey) => {
       const claims = await verifyWithAny(jwt, keys, signer);

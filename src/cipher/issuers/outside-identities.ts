@@ -1,7 +1,8 @@
 import { Injectable } from '@nestjs/common';
+import { LRUCache } from 'lru-cache';
 import { randomBytes } from 'node:crypto';
 import type { ClientCaller } from '../../common/access/caller';
-import { kindOfToken, ROLE_TOKEN_PREFIX } from '../../common/access/token';
+import { hashToken, kindOfToken, ROLE_TOKEN_PREFIX } from '../../common/access/token';
 import { LIMITS } from '../../common/base/limits';
 import { Logger } from '../../common/observability/logger';
 import { gcmOpen, gcmSeal, IV_BYTES } from '../../crypto/aes-gcm';
@@ -27,6 +28,10 @@ export interface Match {
 @Injectable()
 export class OutsideIdentities {
   private roleKey?: Buffer;
+  /** By the token's hash. Each holds for one version of the clients, which is about a second. */
+  private readonly recent = new LRUCache<string, Omit<Match, 'jwt'> & { version: number }>({
+    max: 5000,
+  });
 
   constructor(
     private readonly verifier: JwtVerifier,
@@ -39,9 +44,15 @@ export class OutsideIdentities {
   async authenticate(token: string, requestId: string): Promise<ClientCaller | undefined> {
     const kind = kindOfToken(token);
     if (kind !== 'jwt' && kind !== 'role') return undefined;
+    const [hash, { version }] = [hashToken(token), this.clients];
+    const known = this.recent.get(hash);
+    if (known && known.version === version && this.verifier.stillCounts(known.bearer))
+      return known.client;
     try {
       const [jwt, role] = kind === 'role' ? this.openRoleToken(token) : [token];
-      return (await this.matchOne(jwt, role)).client;
+      const { bearer, client } = await this.matchOne(jwt, role);
+      if (version !== undefined) this.recent.set(hash, { bearer, client, version });
+      return client;
     } catch (error) {
       return this.logRefusal(error, requestId);
     }

@@ -7,6 +7,7 @@ export const ROLE_TOKEN_PREFIX = 'fkr_';
 /** Of the JWTs that the user service gives at a login. */
 export const LOGIN_ISSUER = 'fieldkey';
 export const LOGIN_ALGORITHM = 'HS256';
+const LOGIN_HEADER = Buffer.from(`{"alg":"${LOGIN_ALGORITHM}","typ":"JWT"}`).toString('base64url');
 
 const SUPPLIED = { minLength: 32, maxLength: 1024, minDistinct: 8 };
 
@@ -21,11 +22,11 @@ export function newToken(): string {
 export function kindOfToken(token: string): 'static' | 'login' | 'jwt' | 'role' {
   if (token.startsWith(PREFIX)) return 'static';
   if (token.startsWith(ROLE_TOKEN_PREFIX)) return 'role';
-  const parts = token.split('.', 4);
-  if (parts.length !== 3) return 'static';
-  const says = (at: number, words: string) =>
-    Buffer.from(parts[at] ?? '', 'base64url').includes(words);
-  return says(0, `"${LOGIN_ALGORITHM}"`) && says(1, `"iss":"${LOGIN_ISSUER}"`) ? 'login' : 'jwt';
+  const [first, last] = [token.indexOf('.'), token.lastIndexOf('.')];
+  if (first < 0 || token.indexOf('.', first + 1) !== last) return 'static';
+  if (!token.startsWith(LOGIN_HEADER)) return 'jwt';
+  const claims = Buffer.from(token.slice(first + 1, last), 'base64url');
+  return claims.includes(`"iss":"${LOGIN_ISSUER}"`) ? 'login' : 'jwt';
 }
 
 /** No check proves that a token is random. This one refuses those that plainly are not. */
