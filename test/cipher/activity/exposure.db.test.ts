@@ -113,7 +113,7 @@ test('a long trail is read a little at a time, and once for all parts of a list'
   await reader.decryptAll(
     await api.encryptAll(['p1', 'late'].map((subject) => ({ data: 'x', subject }))),
   );
-  for (const _round of [1, 2])
+  for (let round = 0; round < 2; round++)
     expect(await exposure({ client: 'busy', subjects: ['late', 'p7', 'q'] })).toMatchObject({
       ...{ subjects: 211, values: 21_002 },
       matches: ['late', 'p7'],
