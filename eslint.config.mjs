@@ -60,7 +60,7 @@ const LOADED_ON_USE = ['jose', 'yaml'].map((name) => ({
 }));
 
 export default typescript.config(
-  { ignores: ['**/dist/', 'built/', '.fieldkey/', 'examples/typeorm/*.js'] },
+  { ignores: ['**/dist/', 'built/', '.fieldkey/', 'examples/typeorm/*.js', '**/generated/'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
   {

@@ -1,6 +1,7 @@
 import { startFieldkey } from 'fieldkey/testing';
 import { cpSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { OFFLINE } from '../orm/prisma/generate';
 import { ROOT } from '../support/process';
 import { onCleanUp, temporaryFolder } from '../support/resources';
 import { checkTypes, codeBlock, shell, TSC } from './project';
@@ -99,6 +100,30 @@ test('the Nest example starts with plaintext and ends encrypted', async () => {
   const esm =
     "import { Encrypted } from 'fieldkey-client/typeorm'; import { FieldkeyModule } from 'fieldkey-client/nest'";
   await shell(project, `node --input-type=module -e "${esm}"`);
+});
+
+test('the Prisma example generates, compiles and runs', async () => {
+  const project = temporaryFolder();
+  const filter = (path) => !/node_modules|generated|dist/.test(path.slice(ROOT.length));
+  cpSync(join(ROOT, 'examples/prisma'), project, { recursive: true, filter });
+  // Without scripts, Prisma downloads no engine and SQLite is not compiled again.
+  await shell(
+    project,
+    `npm install --ignore-scripts --prefer-offline --no-audit --no-fund '${tarball}'`,
+  );
+  const driver = join(project, 'node_modules/better-sqlite3');
+  await shell(
+    project,
+    `rm -r '${driver}' && ln -s '${join(ROOT, 'node_modules/better-sqlite3')}' '${driver}'`,
+  );
+  const env = { ...OFFLINE, SERVICE_URL: service.url, SERVICE_TOKEN: service.token };
+  const lines = (await shell(project, 'npm start', env)).trim().split('\n');
+  expect(lines.slice(-4)).toEqual([
+    expect.stringMatching(/^Stored: \[{"name":"fk1\.[\w-]+","nameMasked":"A\*\*"}]$/),
+    'Found: Ann 1990 flu',
+    expect.stringMatching(/^Export: .*"email":"Ann@example.com".*"diagnosis":"flu"/),
+    'After erasure: [{"name":null,"nameMasked":null,"visits":[{"diagnosis":null}]}]',
+  ]);
 });
 
 test('an unsupported TypeORM is refused at the start', async () => {

@@ -10,7 +10,7 @@ export interface Column {
 }
 
 /** The SQL types that a driver gives back in another form than it took them. */
-export type ColumnKind = 'integer' | 'uuid' | 'date';
+export type ColumnKind = 'integer' | 'uuid' | 'date' | 'json';
 
 /** What some columns of a row hold, or are to hold. */
 export type Values = Map<Column, unknown>;

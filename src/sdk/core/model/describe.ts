@@ -15,7 +15,7 @@ export interface ColumnDescription {
   isUnique?: boolean;
   /** Whether MySQL's ON UPDATE changes it. */
   isStamp?: boolean;
-  /** A SQL `date` reaches `fromDriver` as a text such as `1990-05-17`. */
+  /** A SQL `date` reaches `fromDriver` as a text such as `1990-05-17`, and `json` as its text. */
   kind?: ColumnKind;
   /** A PostgreSQL type, for a driver whose parameters need a cast. */
   cast?: string;

@@ -162,6 +162,9 @@ export class Table {
   private selection(column: Column): string {
     const { model } = this;
     const name = this.quote(column);
+    // A driver that parses JSON on only some servers could not tell a string from unparsed text.
+    if (model.kindOf(column) === 'json')
+      return `${model.dialect === 'postgres' ? `to_json(${name})::text` : `CAST(${name} AS CHAR)`} AS ${name}`;
     if (model.kindOf(column) !== 'date') return name;
     if (model.dialect === 'postgres') return `to_json(${name}) #>> '{}' AS ${name}`;
     return model.dialect === 'mysql' ? `CAST(${name} AS CHAR) AS ${name}` : name;

@@ -1,0 +1,2 @@
+export * from '../core/public';
+export { encryptFields, type PrismaExtension, type PrismaOptions } from './extension';

@@ -1,0 +1,4 @@
+import { testAdapter } from '../../sdk/adapters/suite';
+import { prismaDriver } from './driver';
+
+testAdapter(prismaDriver);
