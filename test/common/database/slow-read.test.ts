@@ -45,3 +45,13 @@ test('a read after the close is refused, and starts no thread', async () => {
   await database.destroy();
   await expect(read()).rejects.toMatchObject({ code: 'SQLITE_MISUSE' });
 });
+
+// As from a long request whose caller has gone. Its thread would keep the process from ending.
+test('a write after the close is refused too', async () => {
+  const { database } = await open();
+  await database.destroy();
+  const insert = { table: 'notes', columns: ['text'], rows: [['b']] };
+  await expect(database.insertAtomically([insert])).rejects.toMatchObject({
+    code: 'SQLITE_MISUSE',
+  });
+});

@@ -68,7 +68,6 @@ class SqliteDatabase extends Database {
   protected readonly hostCount = 0;
   // True at first, since the previous process may have died between a delete and its scrub.
   private isScrubPending = true;
-  private isClosing = false;
   private scrubbing?: Promise<unknown>;
   private readonly writer: SqliteThread;
   private readonly reader: SqliteThread;
@@ -98,7 +97,6 @@ class SqliteDatabase extends Database {
   }
 
   override async destroy(): Promise<void> {
-    this.isClosing = true;
     await this.reader.close();
     await this.writer.close();
     await super.destroy();
@@ -119,8 +117,6 @@ class SqliteDatabase extends Database {
   readOnThread(sql: string, values: unknown[]): Promise<object[]> {
     const deadline = performance.now() + this.timeoutMs;
     return this.slowReads(async () => {
-      // A read after the close would start the thread again.
-      if (this.isClosing) throw fromSqliteError({ code: 'SQLITE_MISUSE' });
       if (performance.now() > deadline) throw fromSqliteError({ code: 'SQLITE_READ_TIMEOUT' });
       const { rows = [] } = await this.reader.oneAtATime(() => this.reader.send({ sql, values }));
       return rows;

@@ -7,6 +7,7 @@ import type { Reply, SqliteRequest } from './worker';
 export class SqliteThread {
   /** The thread has one connection: a statement from outside would join a running transaction. */
   readonly oneAtATime = pLimit(1);
+  private isClosed = false;
   private readonly thread: WorkerChannel<SqliteRequest, Reply>;
 
   constructor(path: string) {
@@ -20,6 +21,8 @@ export class SqliteThread {
 
   /** Call only from within `oneAtATime`. */
   async send(request: SqliteRequest): Promise<Exclude<Reply, { code: string }>> {
+    // Or it would start the thread again, which keeps the process from ending.
+    if (this.isClosed) throw fromSqliteError({ code: 'SQLITE_MISUSE' });
     const reply = await this.thread.request(request);
     if ('code' in reply) throw fromSqliteError(reply);
     for (const row of reply.rows ?? []) restoreBuffers(row);
@@ -27,7 +30,10 @@ export class SqliteThread {
   }
 
   close(): Promise<void> {
-    return this.oneAtATime(() => this.thread.close());
+    return this.oneAtATime(() => {
+      this.isClosed = true;
+      return this.thread.close();
+    });
   }
 }
 
