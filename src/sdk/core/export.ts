@@ -22,7 +22,11 @@ export async function exportSubject(
   const cipher = own.cipher.on(connection);
   const all: SubjectExport = {};
   // Several classes may share a table.
-  for (const [name, models] of groupBy(own.database.models, ({ tablePath }) => tablePath)) {
+  const tables = groupBy(own.database.models, ({ tablePath }) => tablePath);
+  const names = [...tables.values()].map((models) => models[0]?.tableName);
+  for (const [path, models] of tables) {
+    const bare = models[0]?.tableName ?? path;
+    const name = names.indexOf(bare) === names.lastIndexOf(bare) ? bare : path;
     const exported = new Map<string, Row>();
     for (const model of models) {
       const { exportedColumns, needed } = model;
