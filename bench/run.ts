@@ -21,6 +21,7 @@ const SUITES = [
   'shred',
   'identity',
   'sealed',
+  'adapters',
 ];
 
 const list = (flags, description, choices) =>
@@ -33,7 +34,7 @@ const options = program
   .option('--seconds <n>', 'length of each', Number, 5)
   .option(
     '--rows <n...>',
-    'rows to import (default: 100000 1000000), to backfill (1000000), or to store for --checkout and postgres (200000); subjects for sealed (20000) and shred (5000)',
+    'rows to import (default: 100000 1000000), to backfill (1000000; in adapters 100000), or to store for --checkout and postgres (200000); subjects for sealed (20000) and shred (5000)',
   )
   .option('--buffer-pool <size>', "the database server's cache", '8G')
   .option('--peer <url>', 'an OpenBao server to compare with; its token goes in BAO_TOKEN')

@@ -1,0 +1,114 @@
+import assert from 'node:assert/strict';
+import { FieldkeyClient } from '../../src/sdk/client';
+import { Postgres, queryPostgres } from '../../test/support/postgres';
+import { onCleanUp, times, withCleanUp } from '../../test/support/resources';
+import { Store } from '../../test/support/store';
+import { FIELDS, ORMS, PAGE } from '../adapters/orms';
+import { milliseconds, table, whole } from '../report';
+import { serveAsShipped } from '../subjects';
+
+const WARM_UP = 200;
+const PAGES_PER_ROUND = 100;
+
+const median = (numbers) => numbers.toSorted((one, two) => one - two)[numbers.length >> 1];
+const aadOf = (scope, field, id) => JSON.stringify(['person', field, `${scope}/person/${id}`]);
+
+/** What each ORM's adapter adds to a page of rows, and how fast it moves a column. */
+export default async function adapters(
+  _mariadb,
+  { rows: [count = '100000'] = [], rounds, bufferPool },
+) {
+  assert.match(count, /^[1-9]\d*$/, '--rows takes a whole number');
+  const { port } = await Postgres.create({ shared_buffers: `${bufferPool}B`, max_wal_size: '2GB' });
+  const location = { host: '127.0.0.1', port, username: 'postgres', database: 'application' };
+  const sql = (text, values) => queryPostgres(port, text, values, location.database);
+  await queryPostgres(port, 'CREATE DATABASE application');
+  const [pages, backfills] = [[], []];
+  for (const [at, [name, open]] of Object.entries(ORMS).entries())
+    await withCleanUp(async () => {
+      console.error(`Measuring ${name}`);
+      // A store of its own, so that each backfill starts without keys.
+      const store = await Store.create({ dialect: 'postgres', port });
+      const token = await store.client('bench');
+      const client = new FieldkeyClient({ url: (await serveAsShipped(store)).url, token });
+      onCleanUp(() => client.close());
+      const scope = `orm${at}`;
+      await fillTables(sql, client, scope, Number(count));
+      const orm = await open(location, client, scope);
+      if (orm.page) pages.push([name, ...(await timePages(orm, client, scope, rounds))]);
+      backfills.push([name, ...(await timeBackfill(orm, Number(count)))]);
+    });
+  table(
+    `A page of ${PAGE} rows with three sealed fields, on PostgreSQL (target: at most 25% more)`,
+    ['ORM', 'Plain query and client.open: ms', 'With the adapter: ms', 'Added'],
+    pages,
+  );
+  table(
+    `Moving a column of ${whole(count)} rows, on PostgreSQL`,
+    ['ORM', 'Rows a second', "Caller's CPU µs a row", 'Peak heap MiB: first half', 'Second half'],
+    backfills,
+  );
+}
+
+async function fillTables(sql, client, scope, count) {
+  await sql(`DROP TABLE IF EXISTS person, customer;
+    CREATE TABLE person (id serial PRIMARY KEY, city text, ${FIELDS.map((name) => `${name}_cipher_text text`)});
+    CREATE TABLE customer (id serial PRIMARY KEY, email text, email_cipher_text text,
+      email_cipher_id varchar(64), email_moved varchar(64));
+    INSERT INTO customer (email) SELECT 'customer' || n || '@example.com' FROM generate_series(1, ${count}) n;
+    ANALYZE customer`);
+  for (const id of times(PAGE, (at) => at + 1)) {
+    const subject = `${scope}/person/${id}`;
+    const sealed = await client.seal(
+      FIELDS.map((field) => ({
+        data: `${field} of person ${id}`,
+        subject,
+        aad: aadOf(scope, field, id),
+      })),
+    );
+    await sql("INSERT INTO person VALUES ($1, 'Oslo', $2, $3, $4)", [id, ...sealed]);
+  }
+}
+
+/** The two ways take turns, so that both meet the same machine. */
+async function timePages({ plainPage, page }, client, scope, rounds) {
+  const byHand = async () =>
+    client.open(
+      (await plainPage()).flatMap((row) =>
+        FIELDS.map((field) => ({ sealed: row[field], aad: aadOf(scope, field, row.id) })),
+      ),
+    );
+  assert.deepEqual(
+    (await page()).flatMap((row) => FIELDS.map((field) => row[field])),
+    (await byHand()).map(({ data }) => data),
+  );
+  const spent = [[], []];
+  for (let turn = 0; turn < WARM_UP + rounds * PAGES_PER_ROUND; turn++)
+    for (const [at, read] of [byHand, page].entries()) {
+      const started = performance.now();
+      await read();
+      if (turn >= WARM_UP) spent[at].push(performance.now() - started);
+    }
+  const [plain, adapted] = spent.map(median);
+  return [
+    milliseconds(plain),
+    milliseconds(adapted),
+    `${Math.round((adapted / plain - 1) * 100)}%`,
+  ];
+}
+
+async function timeBackfill({ backfill }, count) {
+  const peaks = [0, 0];
+  const onProgress = ({ rows }) => {
+    const half = rows > count / 2 ? 1 : 0;
+    peaks[half] = Math.max(peaks[half], process.memoryUsage().heapUsed);
+  };
+  const [started, cpu] = [performance.now(), process.cpuUsage()];
+  const { written } = await backfill({ onProgress });
+  const seconds = (performance.now() - started) / 1000;
+  const { user, system } = process.cpuUsage(cpu);
+  assert.equal(written, count);
+  return [count / seconds, (user + system) / count, ...peaks.map((bytes) => bytes / 2 ** 20)].map(
+    whole,
+  );
+}
