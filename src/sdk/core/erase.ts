@@ -132,8 +132,9 @@ export class Erasure {
       return targets;
     };
     const named = bySubject();
+    const [first] = people as [Person];
     const personOf = ({ field, row: stored }: Cell) =>
-      named.get(field.storedSubject(stored, scope) ?? '') ?? (people[0] as Person);
+      named.get(field.storedSubject(stored, scope) ?? '') ?? first;
     const { models } = own.database;
     const mayLag = ({ fields }: Model) => fields.some((one) => one.isMoving || one.isSealed);
     for (const target of await find(models.filter(mayLag), new Set(named.keys())))
