@@ -1,7 +1,9 @@
+import { hashSync as argon2 } from '@node-rs/argon2';
 import { compareSync, hashSync } from 'bcrypt';
-import { hash, pbkdf2Sync } from 'node:crypto';
+import { createHmac, hash, pbkdf2Sync } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { importedBcrypt, Passwords } from '../../src/users/login/passwords';
 import { startUserService } from '../support/user-service';
 
 const COMPOSED = 'crème brûlée 7'.normalize('NFC');
@@ -109,4 +111,42 @@ test('imported hashes of either spelling open in the other, before and after the
     for (const typed of [other, ...SPELLINGS])
       expect([username, await statusOf(username, typed)]).toEqual([username, 200]);
   }
+});
+
+test('a password that PHP escaped before hashing opens as typed, before and after its upgrade', async () => {
+  const typed = `it's "<é>" & \\`;
+  const [slashed, html] = [`it\\'s \\"<é>\\" & \\\\`, `it's &quot;&lt;é&gt;&quot; &amp; \\`];
+  const php = (text) => hashSync(text, 4).replace('$2b$', '$2y$');
+  const wordpress = (text) =>
+    `$wp${php(createHmac('sha384', 'wp-sha384').update(text).digest('base64'))}`;
+  const users = [
+    ['wp-slashed', wordpress(slashed), 200],
+    ['wp-as-typed', wordpress(typed), 200],
+    ['phpbb-bcrypt', php(html), 200],
+    ['phpbb-argon2', argon2(html, { memoryCost: 64, timeCost: 1 }), 200],
+    ['not-php', hashSync(html, 4), 401],
+  ];
+  const path = join(store.folder, 'users.csv');
+  const lines = users.map(([username, old]) => `${username},Ann,1234,"${old}"\n`);
+  writeFileSync(path, `username,name,idcard,password_hash\n${lines.join('')}`);
+  await store.json(`import users ${path}`);
+  for (const [username, , status] of users) {
+    const statuses = [];
+    for (const password of [`${typed}&`, typed, typed])
+      statuses.push(await statusOf(username, password));
+    expect([username, ...statuses]).toEqual([username, 401, status, status]);
+  }
+  expect(compareSync(typed, await hashOf('wp-slashed'))).toBe(true);
+});
+
+test('an escaped BCrypt below the current cost is replaced by that of the typed password', async () => {
+  const passwords = new Passwords({ bcryptCost: 5 }, { run: (work) => work() });
+  const imported = (text) => importedBcrypt(hashSync(text, 4).replace('$2b$', '$2y$'));
+  expect(await passwords.verify('a&b', await passwords.upgrade('a&b', imported('a&amp;b')))).toBe(
+    true,
+  );
+  // Escaped, it outgrew BCrypt, so its end was never checked.
+  const long = imported('&amp;'.repeat(20));
+  expect(await passwords.verify('&'.repeat(20), long)).toBe(true);
+  expect(await passwords.upgrade('&'.repeat(20), long)).toBeUndefined();
 });

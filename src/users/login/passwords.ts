@@ -9,6 +9,7 @@ import { BCRYPT_MAX_BYTES, bcryptCost, matchesBcrypt } from './bcrypt';
 import type { OldHash } from './hashes/hash-family';
 import { HEX_SCHEMES } from './hashes/hex-digests';
 import { WRAPPED_SCHEMES } from './hashes/old-hashes';
+import { escapedFormsOf, mayBeFromPhp } from './hashes/php-escapes';
 import { canonical, unicodeFormsOf } from './hashes/unicode-forms';
 import { HashingQueue } from './hashing-queue';
 import type { StoredPassword } from './login.entities';
@@ -88,15 +89,18 @@ export class Passwords {
       formToStore(password) === password
     )
       return undefined;
-    const isPlain = !isWrapped && unicodeFormsOf(password).length === 1;
+    const isPlain = !isWrapped && spellingsOf(password, stored).length === 1;
     const match = isPlain
       ? { form: password, input: password }
       : await this.match(password, stored);
     if (!match) return undefined;
     const form = formToStore(match.form);
     const isFullyChecked =
-      passwordScheme !== IMPORTED || Buffer.byteLength(match.form) < BCRYPT_MAX_BYTES;
-    if ((isWrapped || form !== match.form) && isFullyChecked && fits(form)) return this.store(form);
+      passwordScheme !== IMPORTED || Buffer.byteLength(match.input) < BCRYPT_MAX_BYTES;
+    if ((isWrapped || form !== match.input) && isFullyChecked && fits(form))
+      return this.store(form);
+    // A new hash would lose the mark by which logins know to try the escapes.
+    if (!isWrapped && match.input !== match.form) return undefined;
     // The scheme stays: plain BCrypt would cut a long password that the old hash covers whole.
     if (isBelowCost) return { ...(await this.store(match.input)), passwordScheme, passwordSalt };
     return undefined;
@@ -113,12 +117,16 @@ export class Passwords {
         : [form];
     return this.queue.run(async () => {
       let misses = 0;
-      for (const form of unicodeFormsOf(typed))
-        for (const input of await inputsFor(form)) {
+      for (const { form, hashed } of spellingsOf(typed, stored))
+        for (const input of await inputsFor(hashed)) {
           const isRight = await matchesBcrypt(input, passwordHash);
           if (isRight && isSafeMatch(form, typed, passwordScheme)) return { form, input };
           misses += 1;
         }
+      // Only some accounts are tried with escapes, and the time must not show which.
+      const tries = unicodeFormsOf(typed).length + escapedFormsOf(typed).length;
+      for (let tried = misses; tried < tries; tried++)
+        await matchesBcrypt('', dummyHash(this.cost));
       // Each cost is twice the one before, so these make up the difference exactly.
       for (; misses > 0; misses--)
         for (let cost = bcryptCost(passwordHash); cost < this.cost; cost++)
@@ -131,6 +139,17 @@ export class Passwords {
     const passwordHash = await this.queue.run(() => hash(input, cost));
     return { passwordHash, passwordScheme: NATIVE, passwordSalt: null };
   }
+}
+
+/** Each Unicode form of a password, with each text that may have been hashed for it. */
+function spellingsOf(typed: string, { passwordScheme, passwordHash }: StoredPassword) {
+  // Every refusal pays for the escapes of plain BCrypt, so there only the typed form has them.
+  const hasEscapes = (form: string) =>
+    mayBeFromPhp(passwordScheme, passwordHash) &&
+    (form === typed || WRAPPED_SCHEMES.has(passwordScheme));
+  return unicodeFormsOf(typed).flatMap((form) =>
+    [form, ...(hasEscapes(form) ? escapedFormsOf(form) : [])].map((hashed) => ({ form, hashed })),
+  );
 }
 
 /** False where the scheme would mistake this form for another password. */
