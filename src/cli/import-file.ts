@@ -51,6 +51,7 @@ export function withFileOptions(command: Command, { aliases, secrets }: Columns<
     )
     .addOption(new Option('--format <format>', '(default: detected)').choices(FORMATS))
     .option('--sheet <sheet>', "a workbook's sheet, by name or number")
+    .option('--skip-hidden', "leave out a workbook's hidden and filtered rows")
     .addOption(jsonOption());
 }
 
@@ -88,6 +89,7 @@ export async function importTable<Name extends string>(
     `${options.dryRun ? 'Would import' : 'Imported'} ${imported}; ${skipped} already there, ${refused} refused, ${conflicts} in conflict, ${counted(warnings, 'warning')}.`,
     ...Object.entries(schemes ?? {}).map(([scheme, count]) => `  ${scheme}: ${count}`),
   );
+  if (table.source.omission) throw new OperatorError(table.source.omission);
   if (refused + conflicts > 0)
     throw new OperatorError(
       'some rows were left out; mend the lines named above and run this again',

@@ -10,19 +10,20 @@ import { NO_PROGRESS } from '../tables/source';
 import { IdentityRow } from '../users/identity/identity.entities';
 import { Account } from '../users/login/login.entities';
 import { DryRun } from '../users/transfer/dry-run';
-import { parseScheme, type PasswordRules, SCHEME_CHOICES } from '../users/transfer/password-cells';
+import { parseScheme, SCHEME_CHOICES } from '../users/transfer/password-cells';
 import { USER_COLUMNS } from '../users/transfer/user-columns';
 import {
   assertPasswordsAreNotHashes,
   importUsers,
   type UserDestination,
 } from '../users/transfer/user-import';
+import type { RowRules } from '../users/transfer/user-row';
 import { UserWriter } from '../users/transfer/user-writer';
 import { type FileOptions, importTable, openTable, withFileOptions } from './import-file';
 import { cipherSide, isMissing, loadSettings, userSide } from './locations';
 import { run } from './run';
 
-type UserOptions = FileOptions & Omit<PasswordRules, 'bcryptCost'>;
+type UserOptions = FileOptions & Omit<RowRules, 'bcryptCost' | 'idcardRules'>;
 type KeyOptions = FileOptions & { namespace: string; charset?: number };
 
 export function addImportCommands(program: Command): void {
@@ -40,6 +41,7 @@ export function addImportCommands(program: Command): void {
         'hashScheme',
       ),
     )
+    .option('--keep-hints', "a row that reads like a template's hints is a user")
     .option('--dry-run', 'check the file and write nothing')
     .action(async (file: string, options: UserOptions) => {
       // Batches reach V8's old generation. Some 30 MiB more heap saves a tenth of the CPU time.

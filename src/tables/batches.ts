@@ -67,7 +67,7 @@ function checked<Name extends string, Item>(
   try {
     if ('cells' in row && row.warning) report.note(row.line, 'warning', row.warning);
     if ('cells' in row) return check(row.cells, row.line);
-    report.note(row.line, 'refused', row.fault);
+    report.note(row.line, row.isRequested ? 'warning' : 'refused', row.fault);
   } catch (error) {
     if (!(error instanceof Problem)) throw error;
     report.note(row.line, 'refused', error.detail);

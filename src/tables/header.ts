@@ -1,4 +1,5 @@
 import { OperatorError } from '../common/base/errors';
+import type { Fault } from './source';
 
 export interface Columns<Name extends string> {
   /** Other headers that mean each column. */
@@ -27,7 +28,15 @@ export interface Header<Name extends string> extends Candidate {
   positions: Map<Name, number>;
 }
 
-export class NoHeader extends OperatorError {}
+export class NoHeader extends OperatorError {
+  constructor(
+    message: string,
+    /** True if some line has at least half of the required columns. */
+    readonly isNearMiss = false,
+  ) {
+    super(message);
+  }
+}
 
 export const MAX_LINES_ABOVE_HEADER = 50;
 
@@ -48,6 +57,7 @@ export function findHeader<Name extends string, Line extends Candidate>(
     throw new NoHeader(wrongFile.message);
   throw new NoHeader(
     `no header line has the columns: ${listed(fewestMissing)}; add them, name yours with --map COLUMN=HEADER, or give a file without a header one with --columns`,
+    fewestMissing.length <= columns.required.length / 2,
   );
 }
 
@@ -67,15 +77,39 @@ export function givenHeader<Name extends string>(
   return { line: 0, cells, positions: positionsOf(names, columns) };
 }
 
-/** True for a row that is the header again, in any of its spellings. */
-export function repeatsHeader<Name extends string>(
-  cells: unknown[],
-  { positions }: Header<Name>,
+/**
+ * What to report for a row that is a header too: nothing if it repeats the first in any spelling,
+ * and otherwise a fault. Undefined for a row of data.
+ */
+export function faultsOfLaterHeader<Name extends string>(
+  { line, cells }: { line: number; cells: unknown[] },
+  header: Header<Name>,
   columns: Columns<Name>,
-): boolean {
-  for (const [name, at] of positions)
-    if (typeof cells[at] !== 'string' || columnOf(cells[at], columns) !== name) return false;
-  return true;
+): Fault[] | undefined {
+  const nameOf = (cell: unknown) =>
+    typeof cell === 'string' ? columnOf(cell, columns) : undefined;
+  // A user may be called "user" and have the password "password", but their row has a number too.
+  const used = [...header.positions.values()];
+  for (const at of used) {
+    const cell = cells[at];
+    if (typeof cell === 'string' && /\d/.test(cell) && !nameOf(cell)) return undefined;
+  }
+  const named = Object.entries(cells).flatMap(([at, cell]) => {
+    const name = nameOf(cell);
+    return name ? [{ name, isInPlace: header.positions.get(name) === Number(at) }] : [];
+  });
+  // An ignored column, such as a role, may say "user" too.
+  const needed = used.filter((at) => nameOf(cells[at])).length >= 2 ? 2 : 3;
+  if (new Set(named.map(({ name }) => name)).size < needed) return undefined;
+  const inPlace = named.filter(({ isInPlace }) => isInPlace).length;
+  const isWhole = inPlace === header.positions.size;
+  // --columns may leave out a column that the file's own header names.
+  if (isWhole && (inPlace === named.length || header.line === 0)) return [];
+  if (inPlace === named.length)
+    return [{ line, fault: 'the row is a second header; the rows below it are read by the first' }];
+  const fault =
+    'the row is a header with other columns, so nothing from here on was read; move these rows to a file of their own';
+  return [{ line, fault, isFinal: true }];
 }
 
 export function ignoredBy({ cells, positions }: Header<string>): string[] {

@@ -12,22 +12,34 @@ export interface Layout {
   format?: Format;
   formulas?: (typeof FORMULA_CHOICES)[number];
   sheet?: string;
+  skipHidden?: boolean;
   /** The header, for a file that has none. */
   columns?: string[];
 }
 
 /** A cell's text, or why it has none that can be trusted. */
-export type Cell = string | { fault: string };
+export type Cell = string | CellFault;
+
+interface CellFault {
+  fault: string;
+  /** A number with the text that its format adds. A code may be written so; free text may not. */
+  formatted?: string;
+}
 
 export interface Fault {
   line: number;
   fault: string;
+  /** The rows below it cannot be trusted, and are not read. */
+  isFinal?: boolean;
+  /** A flag asked to leave the row out, so this is no failure. */
+  isRequested?: boolean;
 }
 
 export type TableRow<Name extends string> =
   Fault | { line: number; cells: Record<Name, string>; warning?: string };
 
-export type SourceRow<Name extends string> = Fault | { line: number; cellOf: (name: Name) => Cell };
+export type SourceRow<Name extends string> =
+  Fault | { line: number; cellOf: (name: Name) => Cell; warning?: string };
 
 /** A file of one format, opened. */
 export interface Source<Name extends string> {
@@ -35,6 +47,8 @@ export interface Source<Name extends string> {
   description: string;
   encoding: string;
   ignoredColumns: string[];
+  /** Set if the file seems to hold more rows to import than `rows` gives. Fails the import at its end. */
+  omission?: string;
   has(name: Name): boolean;
   /** A chunk's worth at a time. May be called again. */
   rows(progress: Progress): AsyncIterable<SourceRow<Name>[]>;

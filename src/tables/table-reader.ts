@@ -1,8 +1,9 @@
 import { OperatorError } from '../common/base/errors';
 import type { Progress } from '../common/base/progress';
 import { readHead, sizeOfInput } from '../common/files/input-file';
+import { IS_AN_ERROR, isErrorValue } from './error-values';
 import type { Columns } from './header';
-import type { Layout, Source, SourceRow, TableRow } from './source';
+import type { Cell, Layout, Source, SourceRow, TableRow } from './source';
 import { openDelimited } from './text/delimited';
 import { chooseEncoding } from './text/encoding';
 import { looksLikeJson, openJson } from './text/json';
@@ -35,15 +36,18 @@ export class Table<Name extends string> {
   async *rows(progress: Progress): AsyncGenerator<TableRow<Name>> {
     const blank = Object.fromEntries(Object.keys(this.columns.aliases).map((name) => [name, '']));
     for await (const rows of this.source.rows(progress))
-      for (const row of rows) yield this.toRow(row, { ...blank } as Record<Name, string>);
+      for (const row of rows) {
+        yield this.toRow(row, { ...blank } as Record<Name, string>);
+        if ('fault' in row && row.isFinal) return;
+      }
   }
 
   private toRow(row: SourceRow<Name>, cells: Record<Name, string>): TableRow<Name> {
     if ('fault' in row) return row;
     const [{ line }, { encoding }] = [row, this.source];
-    let warning;
+    let { warning } = row;
     for (const name of this.names) {
-      const cell = row.cellOf(name);
+      const cell = this.textOf(row.cellOf(name), name);
       if (typeof cell !== 'string') return { line, fault: `${name} ${cell.fault}` };
       if (/[\uFFFD\p{Cs}]/u.test(cell)) return { line, fault: `${name} is not valid ${encoding}` };
       if (this.isCodePageForced && /\p{Co}/u.test(cell))
@@ -51,6 +55,11 @@ export class Table<Name extends string> {
       cells[name] = cell;
     }
     return warning ? { line, cells, warning } : { line, cells };
+  }
+
+  private textOf(cell: Cell, name: Name): Cell {
+    if (typeof cell === 'string') return isErrorValue(cell) ? IS_AN_ERROR : cell;
+    return this.columns.freeText?.includes(name) ? cell : (cell.formatted ?? cell);
   }
 }
 
@@ -68,7 +77,8 @@ async function openSource<Name extends string>(
       `${path} is an .xls workbook, or has a password; save it as .xlsx without one, or as "CSV UTF-8"`,
     );
   if (signature.startsWith('1f8b')) throw new OperatorError(`${path} is gzipped; unpack it first`);
-  if (signature === '504b0304' || layout.format === 'xlsx') {
+  const isZip = head.toString().trimStart().startsWith('PK\x03\x04');
+  if (isZip || layout.format === 'xlsx') {
     // eslint-disable-next-line @typescript-eslint/no-require-imports -- large, and seldom needed
     return (require('./xlsx/workbook') as typeof Workbook).openWorkbook(path, columns, layout);
   }

@@ -1,6 +1,8 @@
 import { createWriteStream } from 'node:fs';
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
+import { buffer } from 'node:stream/consumers';
+import { openPromise } from 'yauzl';
 import { ZipFile } from 'yazl';
 
 const RELATIONSHIPS = 'http://schemas.openxmlformats.org/officeDocument/2006/relationships';
@@ -104,4 +106,21 @@ export async function writeWorkbook(path, sheets, formats = []) {
   add('xl/sharedStrings.xml', stringsXml(sheets));
   zip.end();
   await pipeline(zip.outputStream, createWriteStream(path));
+}
+
+/** The parts of a workbook by name, as text. */
+export async function partsOf(path) {
+  const [zip, parts] = [await openPromise(path), {}];
+  for await (const entry of zip.eachEntry())
+    parts[entry.fileName] = String(await buffer(await zip.openReadStreamPromise(entry)));
+  return parts;
+}
+
+/** Uncompressed, which is quicker. */
+export function zipOf(parts) {
+  const zip = new ZipFile();
+  for (const [name, part] of Object.entries(parts))
+    zip.addBuffer(Buffer.from(part), name, { compress: false, mtime: new Date(2020, 0) });
+  zip.end();
+  return buffer(zip.outputStream);
 }

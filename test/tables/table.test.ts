@@ -106,6 +106,32 @@ test('a header can be mapped, and a missing or doubled one is named', async () =
   );
 });
 
+test.each([
+  ['the same', '用户名,密码,姓名,身份证号', ['a', 'b']],
+  ['one unknown name', 'login,口令,name,idcard', ['a', /second header/, 'b']],
+  ['another order', 'name,password,username,idcard', ['a', /nothing from here on/]],
+  ['another order and unknown names', '姓名,口令,用户名,号码', ['a', /nothing from here on/]],
+  ['hashes for passwords', 'username,hash,name,idcard', ['a', /nothing from here on/]],
+  ['one more column', 'username,password,name,idcard,salt', ['a', /nothing from here on/]],
+  ['a number, which makes it a user', 'account,password,User,7', ['a', 'account', 'b']],
+])('a second header with %s', async (_what, second, expected) => {
+  const rows = await read(`${HEADER}a,p,Ann,1\n${second}\nb,p,Bo,2\n`);
+  expect(rows.map(({ cells, fault }) => fault ?? cells.username)).toEqual(
+    expected.map((it) => (typeof it === 'string' ? it : expect.stringMatching(it))),
+  );
+});
+
+test("a spreadsheet's errors are refused in any language, and other values with a # are not", async () => {
+  const passwordsOf = async (...cells) =>
+    (await cellsOf(HEADER + cells.map((cell) => `a,${cell},Ann,1\n`).join(''))).map(
+      (row) => row.password ?? row,
+    );
+  const errors = ['#DIV/0!', ' #VALUE! ', '#NV', '#¿NOMBRE?', '#ЗНАЧ!', '###', 'Err:502'];
+  expect(await passwordsOf(...errors)).toEqual(errors.map(() => expect.stringMatching(/an error/)));
+  const others = ['#WELCOME!', '#N/A1234', '####1234'];
+  expect(await passwordsOf(...others)).toEqual(others);
+});
+
 test('a broken workbook is told to be saved as CSV', async () => {
   await expect(read('PK\x03\x04zipped')).rejects.toThrow(/\.xlsx.*CSV/);
 });

@@ -1,10 +1,13 @@
+import iconv from 'iconv-lite';
 import { readFileSync } from 'node:fs';
 import { NO_PROGRESS } from '../../src/tables/source';
 import { Table } from '../../src/tables/table-reader';
+import { openBook } from '../../src/tables/xlsx/book';
+import { XmlText } from '../../src/tables/xlsx/xml-text';
 import { USER_COLUMNS } from '../../src/users/transfer/user-columns';
 import { times } from '../support/resources';
-import { writeWorkbook } from '../support/workbook';
-import { read, readPath, sample, scratchFile, valuesOf } from './reading';
+import { partsOf, writeWorkbook, zipOf } from '../support/workbook';
+import { describing, read, readPath, sample, scratchFile, valuesOf } from './reading';
 
 const HEADER = ['username', 'password', 'name', 'idcard'];
 const sheetOf = (rows, more) => ({ rows: () => [HEADER, ...rows], ...more });
@@ -39,6 +42,14 @@ test.each([
   ['1234', '0_ ', '1234'],
   ['1234567', 4, '1234567'],
   ['1234.5', 2, '1234.50'],
+  ['1234', '"E"000000', 'E001234'],
+  ['1234', ';;;', '1234'],
+  ['1234', '"****"', '1234'],
+  ['1234', '"XXX-XX-"0000', /shows as something else/],
+  ['1234', '"0000"', /shows as something else/],
+  ['1234.56', 1, /shows as something else/],
+  ['1234000', '0,', /shows as something else/],
+  ['0.5', 9, /shows as something else/],
   ['1234567890123450', 1, /damaged by Excel/],
   ['45000', 14, /turned into a date/],
   ['45000', 'yyyy"年"m"月"', /turned into a date/],
@@ -50,6 +61,11 @@ test.each([
 test.each([
   ['t="inlineStr"', '<is><r><t>山</t></r><r><t>田</t></r><rPh><t>ヤマダ</t></rPh></is>', /^山田$/],
   ['t="inlineStr"', '<x:is><x:t>a&amp;b_x005F_x0041_<![CDATA[<]]></x:t></x:is>', /^a&b_x0041_<$/],
+  ['t="inlineStr"', '<is><t>12</t></is><v>0</v>', /^12$/],
+  ['t="inlineStr"', '<v>12</v>', /^12$/],
+  ['', '<v>12</v><is><t>12</t></is>', /^12$/],
+  ['t="inlineStr"', '<is><t>a\r\nb\rc&#13;d_x000D_\r\ne</t></is>', /^a\nb\nc\rd\r\ne$/],
+  ['t="str"', '<f>A1</f><v>#REF!</v>', /an error of Excel/],
   ['t="str"', '<f>A1&amp;B1</f><v>result</v>', /^result$/],
   ['', '<f>A1+B1</f>', /formula without a result/],
   ['', '<f>A1+B1</f><v>0</v>', /formula without a result/],
@@ -74,6 +90,104 @@ test('the one sheet with the columns is read, and of two, --sheet chooses', asyn
   expect(await usernames(sheets, { sheet: 'west' })).toEqual(['West']);
   expect(await usernames(sheets, { sheet: '2' })).toEqual(['Old']);
   await expect(usernames(sheets, { sheet: 'North' })).rejects.toThrow(/there are "Notes", "Old"/);
+});
+
+test('the text that a format adds never becomes a username, a password or a name', async () => {
+  const [added, padded] = [1, 2].map((style) => ({ attributes: `s="${style}"`, xml: '<v>12</v>' }));
+  const rows = [
+    [added, 'p', 'Ann', 1],
+    ['a', added, 'Ann', 1],
+    ['a', 'p', added, 1],
+    ['a', padded, 'Ann', 1],
+  ];
+  expect(await readSheets([sheetOf(rows)], {}, ['"No. "0', '0000'])).toEqual([
+    ...['username', 'password', 'name'].map((name) => expect.stringMatching(`^${name} .* format`)),
+    ['a', '0012', 'Ann', '1'],
+  ]);
+});
+
+test('a line end that two chunks share is one line break', () => {
+  const text = new XmlText();
+  expect(['a\r', '\nb\r', 'c'].map((chunk) => text.decode(Buffer.from(chunk))).join('')).toBe(
+    'a\nb\nc',
+  );
+});
+
+test('every other sheet is named, unless it is empty', async () => {
+  await writeWorkbook(scratchFile, [
+    { name: 'Notes', rows: () => [['name', 'Who it is']] },
+    { name: 'Blank', rows: () => [] },
+    sheetOf([], { name: 'Old', state: 'hidden' }),
+    sheetOf([], { name: 'Users' }),
+  ]);
+  const { source } = await Table.open(scratchFile, USER_COLUMNS);
+  expect(source.description.match(/--sheet "\w+"/g)).toEqual(['--sheet "Notes"', '--sheet "Old"']);
+  expect(source.omission).toBeUndefined();
+  const parts = await partsOf(scratchFile);
+  delete parts['xl/worksheets/sheet0.xml'];
+  expect(await describing(await zipOf(parts))).toMatch(/"Notes" is not read; the file lacks/);
+});
+
+describe('as other writers save it', () => {
+  const [SHEET, STRINGS] = ['xl/worksheets/sheet0.xml', 'xl/sharedStrings.xml'];
+  const LINKS = 'xl/_rels/workbook.xml.rels';
+  const USER = ['ann', 'p', '林小雨', '1'];
+  let parts;
+
+  beforeAll(async () => {
+    await writeWorkbook(scratchFile, [sheetOf([USER])]);
+    parts = await partsOf(scratchFile);
+  });
+
+  const edited = (name, edit) => zipOf({ ...parts, [name]: edit(parts[name]) });
+  const without = (name) =>
+    zipOf(Object.fromEntries(Object.entries(parts).filter(([it]) => it !== name)));
+  const declared = (name, encoding) =>
+    edited(STRINGS, (xml) =>
+      iconv.encode(`<?xml version="1.0" encoding="${name}"?>${xml}`, encoding),
+    );
+  const amid = async (before, after) =>
+    Buffer.concat([Buffer.from(before), await zipOf(parts), Buffer.from(after)]);
+
+  test.each([
+    ['no styles', () => without('xl/styles.xml')],
+    ['no link to the workbook', () => without('_rels/.rels')],
+    [
+      'no link to its texts',
+      () => edited(LINKS, (xml) => xml.replace('/sharedStrings"', '/other"')),
+    ],
+    ['an escaped link', () => edited(LINKS, (xml) => xml.replace('s/sheet0', 's\\sheet%30'))],
+    ['UTF-16BE without a mark', () => declared('UTF-16', 'utf-16be')],
+    ['GBK', () => declared('GBK', 'gbk')],
+    ['UTF-8 that is called UTF-16', () => declared('utf-16', 'utf-8')],
+    ['one number for every row', () => edited(SHEET, (xml) => xml.replace('r="2"', 'r="1"'))],
+    ['a blank line before it', () => amid('\uFEFF\r\n', '')],
+    ['a web page after it', () => amid('', '<html></html>')],
+  ])('a workbook with %s is read', async (_what, make) => {
+    expect(valuesOf(await read(await make()))).toEqual([USER]);
+  });
+
+  test.each(['hidden="true"', 'ht="0"'])('a row with %s is called hidden', async (attribute) => {
+    const bytes = await edited(SHEET, (xml) => xml.replace('r="2"', `r="2" ${attribute}`));
+    expect(await read(bytes)).toMatchObject([{ warning: expect.stringMatching(/--skip-hidden/) }]);
+  });
+});
+
+test('very long shared strings spoil only their own cells, and no page is loaded twice', async () => {
+  const long = 'x'.repeat(32_000);
+  const rows = [...times(40, () => [long]), ['a', 'p', 'Ann', '1', long], ['a', 'p', long, '1']];
+  rows.push(['a', 'p', 'Ann', '1', long, long, long]);
+  expect((await readSheets([sheetOf(rows)])).slice(-3)).toEqual([
+    ['a', 'p', 'Ann', '1'],
+    'name is longer than 1024 characters',
+    expect.stringMatching(/^the row is longer/),
+  ]);
+  const { strings } = await openBook(scratchFile);
+  const load = jest.spyOn(strings, 'load');
+  await strings.readUpTo(63);
+  times(64, (at) => strings.at(at));
+  await strings.close();
+  expect(load).toHaveBeenCalledTimes(1);
 });
 
 test('more shared strings than memory keeps come back, in any order', async () => {

@@ -111,7 +111,21 @@ describe("a user's other cells", () => {
     [{ idcard: 'null' }, /idcard is missing/],
     [{ username: '1.38001E+10' }, /username .*Excel/],
     [{ password: '1.23457E+11' }, /password .*Excel/],
+    [{ password: '********' }, /password is masked/],
+    [{ username: '（必填）' }, /template's hints/],
+    [{ name: 'e.g. Ann Lee' }, /template's hints/],
+    [{ idcard: '示例：11010519491231002X' }, /template's hints/],
+    [{ idcard: '15或18位' }, /template's hints/],
+    [{ idcard: '18 digits' }, /template's hints/],
+    [{ idcard: 'Pflichtfeld' }, /template's hints/],
   ])('%j is refused', (cells, cause) => expect(() => row(cells)).toThrow(cause));
+
+  test.each([
+    { idcard: '军字第1234567号' },
+    { idcard: 'RSSMRA85T10A562S' },
+    { username: 'example', name: 'Example User' },
+    { username: 'optional-ann' },
+  ])('%j is no hint', (cells) => expect(row(cells)).toMatchObject(cells));
 
   test.each([
     [{ idcard: '26346.0' }, { idcard: '26346' }],

@@ -4,12 +4,12 @@ import type { Progress } from '../../common/base/progress';
 import { readHead } from '../../common/files/input-file';
 import {
   type Columns,
+  faultsOfLaterHeader,
   findHeader,
   givenHeader,
   type Header,
   ignoredBy,
   MAX_LINES_ABOVE_HEADER,
-  repeatsHeader,
 } from '../header';
 import { OVERLONG } from '../lines';
 import {
@@ -72,7 +72,9 @@ export async function openDelimited<Name extends string>(
   function toRows(record: LineRecord, verbatim: Name[]): SourceRow<Name>[] {
     if ('fault' in record) return [record];
     const { line, cells, lastLine } = record;
-    if (cells.every(isBlank) || repeatsHeader(cells, header, columns)) return [];
+    if (cells.every(isBlank)) return [];
+    const asHeader = faultsOfLaterHeader(record, header, columns);
+    if (asHeader) return asHeader;
     if (cells.includes(OVERLONG)) return [{ line, fault: TOO_LONG }];
     if (!cells.slice(header.cells.length).every(isBlank))
       return [

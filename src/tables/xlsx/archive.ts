@@ -1,9 +1,12 @@
 import { Parser } from 'htmlparser2';
+import { unescape } from 'node:querystring';
 import { crc32 } from 'node:zlib';
-import { type Entry, openPromise, type ZipFile } from 'yauzl';
+import type { Entry, ZipFile } from 'yauzl';
 import { OperatorError } from '../../common/base/errors';
 import { MIB } from '../../common/base/limits';
 import { NO_PROGRESS } from '../source';
+import { XmlText } from './xml-text';
+import { openZip } from './zip';
 
 /** Real sheets compress about 10 to 1, and a zip bomb about 1,000 to 1. */
 const MAX_RATIO = 200;
@@ -31,9 +34,10 @@ export class Archive {
     const entries = new Map<string, Entry>();
     let zip: ZipFile | undefined;
     try {
-      zip = await openPromise(path);
+      zip = await openZip(path);
       if (zip.entryCount > MAX_PARTS) throw damaged(path);
-      for await (const entry of zip.eachEntry()) entries.set(entry.fileName.toLowerCase(), entry);
+      for await (const entry of zip.eachEntry())
+        entries.set(keyOf(entry.fileNameRaw.toString()), entry);
     } catch {
       throw damaged(path);
     } finally {
@@ -45,6 +49,10 @@ export class Archive {
   /** Differs between two versions of a file. */
   get checksums(): string {
     return Array.from(this.entries.values(), (entry) => entry.crc32).join();
+  }
+
+  has(part: string): boolean {
+    return this.entries.has(keyOf(part));
   }
 
   sizeOf(part: string): number {
@@ -83,18 +91,18 @@ export class Archive {
       },
       { xmlMode: true },
     );
-    const decoder = new TextDecoder();
+    const decoder = new XmlText();
     for await (const chunk of this.unpack(part)) {
       progress.advance(chunk.length);
       if ((unreported += chunk.length) > MAX_TAG_BYTES) throw damaged(this.path);
-      parser.write(decoder.decode(chunk, { stream: true }));
+      parser.write(decoder.decode(chunk));
       yield;
     }
     if (depth !== 0) throw damaged(this.path);
   }
 
   private entry(part: string, maxBytes = MAX_PART_BYTES): Entry {
-    const entry = this.entries.get(part.toLowerCase());
+    const entry = this.entries.get(keyOf(part));
     if (!entry) throw damaged(this.path);
     const allowed = Math.max(ALWAYS_ALLOWED_BYTES, entry.compressedSize * MAX_RATIO);
     if (entry.uncompressedSize > Math.min(allowed, maxBytes))
@@ -107,9 +115,10 @@ export class Archive {
   /** yauzl stops a part that grows beyond the size that it declared, but checks no sum. */
   private async *unpack(part: string): AsyncGenerator<Buffer> {
     const entry = this.entry(part);
-    const zip = await openPromise(this.path);
+    let zip: ZipFile | undefined;
     let sum = 0;
     try {
+      zip = await openZip(this.path);
       for await (const chunk of (await zip.openReadStreamPromise(entry)) as AsyncIterable<Buffer>) {
         sum = crc32(chunk, sum);
         yield chunk;
@@ -117,10 +126,15 @@ export class Archive {
     } catch {
       throw damaged(this.path);
     } finally {
-      zip.close();
+      zip?.close();
     }
     if (sum !== entry.crc32) throw damaged(this.path);
   }
+}
+
+/** Writers differ in the case, the slashes and the escapes of a part's name. */
+function keyOf(part: string): string {
+  return unescape(part).replaceAll('\\', '/').replace(/^\//, '').toLowerCase();
 }
 
 async function exhaust(steps: AsyncGenerator): Promise<void> {

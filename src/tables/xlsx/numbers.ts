@@ -7,6 +7,8 @@ import type { Archive } from './archive';
 const FIRST_INEXACT = 1e15;
 const IN_FULL = new Intl.NumberFormat('en', { useGrouping: false, maximumSignificantDigits: 15 });
 const MAX_STYLES_BYTES = 64 * MIB;
+/** Excel's own limit. */
+const MAX_PATTERN_LENGTH = 255;
 
 const BUILT_IN: Record<number, string> = {
   1: '0',
@@ -44,7 +46,12 @@ export const IS_A_DATE = {
   fault: 'was turned into a date by Excel; format the column as text and enter it again',
 };
 
-/** The digits that Excel shows, in full where it would shorten or group them. */
+const UNREADABLE = { fault: 'has a number format that cannot be read; format the column as text' };
+const ALTERED = {
+  fault: 'is a number that its format shows as something else; enter it again as text',
+};
+
+/** The stored digits, with the zeros that the format pads them with. */
 export function showNumber(stored: string, pattern = ''): Cell {
   const number = Number(stored);
   if (!Number.isFinite(number)) return { fault: 'is not a number, though the workbook says so' };
@@ -54,6 +61,7 @@ export function showNumber(stored: string, pattern = ''): Cell {
         'was damaged by Excel, which keeps only 15 digits of a number; format the column as text and enter it again',
     };
   const digits = Number.isInteger(number) ? String(number) : IN_FULL.format(number);
+  if (pattern.length > MAX_PATTERN_LENGTH) return UNREADABLE;
   if (/^(General|@|)$|E[+-]/i.test(pattern)) return digits;
   try {
     if (isDateFormat(pattern)) return IS_A_DATE;
@@ -61,8 +69,18 @@ export function showNumber(stored: string, pattern = ''): Cell {
       Number.isInteger(number) &&
       /#,#|^[#0]\.0+(?![0.\\-])/.test(pattern) &&
       !pattern.includes('%');
-    return isDecorative ? digits : format(pattern, number, { nbsp: false }).trim();
+    if (isDecorative) return digits;
+    const shown = format(pattern, number, { nbsp: false }).trim();
+    return /\d/.test(shown) ? judgeShown(shown, number) : digits;
   } catch {
-    return { fault: 'has a number format that cannot be read; format the column as text' };
+    return UNREADABLE;
   }
+}
+
+/** Where the two differ by more than zeros, nobody can tell which of them the author meant. */
+function judgeShown(shown: string, number: number): Cell {
+  if (/^-?[\d.]+$/.test(shown) && Number(shown) === number) return shown;
+  const hasAllDigits = Number(shown.replace(/\D/g, '')) === number;
+  const isMasked = /[*#?•●]|xx/i.test(shown);
+  return hasAllDigits && !isMasked ? { ...ALTERED, formatted: shown } : ALTERED;
 }

@@ -6,9 +6,12 @@ export class RichText {
   private isInText = false;
   private isInPhoneticGuide = false;
 
+  /** A text stands in `t` elements, and a cell's value in a `v`. */
+  constructor(private readonly element: 't' | 'v') {}
+
   open(name: string): void {
     if (name === 'rPh') this.isInPhoneticGuide = true;
-    this.isInText = (name === 't' || name === 'v') && !this.isInPhoneticGuide;
+    this.isInText = name === this.element && !this.isInPhoneticGuide;
   }
 
   text(text: string): void {

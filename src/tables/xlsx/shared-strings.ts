@@ -7,6 +7,12 @@ import { gcmOpen, gcmSeal, IV_BYTES, KEY_BYTES } from '../../crypto/aes-gcm';
 import type { Archive } from './archive';
 import { RichText } from './rich-text';
 
+/** No column takes a longer value. Kept, a few such texts would crowd all others out of memory. */
+export const MAX_TEXT_LENGTH = 1024;
+
+/** Of a text that is too long, only the length is kept. */
+type SharedString = string | { length: number };
+
 const PAGE_STRINGS = 64;
 const SCHEMA =
   'PRAGMA cache_size = -2000; CREATE TABLE pages (id INTEGER PRIMARY KEY, sealed BLOB); BEGIN';
@@ -23,9 +29,9 @@ export class SharedStrings {
   private readonly select = this.spill
     .prepare<[number], Buffer>('SELECT sealed FROM pages WHERE id = ?')
     .pluck();
-  private readonly pages = new LRUCache<number, string[]>({
+  private readonly pages = new LRUCache<number, SharedString[]>({
     maxSize: MIB,
-    sizeCalculation: (page) => page.reduce((size, text) => size + text.length + 16, 1),
+    sizeCalculation: (page) => page.reduce<number>((size, text) => size + sizeOf(text), 1),
     memoMethod: (id) => this.load(id),
   });
   private readonly steps = this.read();
@@ -44,13 +50,14 @@ export class SharedStrings {
     if (!hasTemporaryRoom(2 * this.archive.sizeOf(this.part))) await this.readUpTo(Infinity);
   }
 
-  /** Excel lists the texts in the request of their first use, so a sheet need not wait for all. */
+  /** Excel lists the texts in the order of their first use, so a sheet need not wait for all. */
   async readUpTo(index: number): Promise<void> {
     while (index >= this.storedPages * PAGE_STRINGS && !(await this.steps.next()).done);
   }
 
   /** Call `readUpTo` first. */
-  at(index: number): string | undefined {
+  at(index: number): SharedString | undefined {
+    if (!Number.isSafeInteger(index)) return undefined;
     return this.pages.memo(Math.floor(index / PAGE_STRINGS))[index % PAGE_STRINGS];
   }
 
@@ -61,19 +68,20 @@ export class SharedStrings {
 
   private async *read(): AsyncGenerator<void, void> {
     if (this.part === undefined) return;
-    const [text, page] = [new RichText(), [] as string[]];
+    const [text, page] = [new RichText('t'), [] as SharedString[]];
     yield* this.archive.parse(this.part, {
       open: (name) => text.open(name),
       text: (more) => text.text(more),
       close: (name) => {
         text.close(name);
-        if (name === 'si' && page.push(text.take()) === PAGE_STRINGS) this.store(page.splice(0));
+        if (name !== 'si') return;
+        if (page.push(shortened(text.take())) === PAGE_STRINGS) this.store(page.splice(0));
       },
     });
     this.store(page);
   }
 
-  private store(page: string[]): void {
+  private store(page: SharedString[]): void {
     const id = this.storedPages++;
     const sealed = gcmSeal(this.key, ivOf(id), Buffer.from(JSON.stringify(page)), NO_AAD);
     try {
@@ -85,11 +93,19 @@ export class SharedStrings {
     }
   }
 
-  private load(id: number): string[] {
+  private load(id: number): SharedString[] {
     const sealed = this.select.get(id);
     const page = sealed && gcmOpen(this.key, ivOf(id), sealed, NO_AAD);
-    return page ? (JSON.parse(page.toString()) as string[]) : [];
+    return page ? (JSON.parse(page.toString()) as SharedString[]) : [];
   }
+}
+
+function shortened(text: string): SharedString {
+  return text.length > MAX_TEXT_LENGTH ? { length: text.length } : text;
+}
+
+function sizeOf(text: SharedString): number {
+  return 16 + (typeof text === 'string' ? text.length : 0);
 }
 
 function hasTemporaryRoom(bytes: number): boolean {

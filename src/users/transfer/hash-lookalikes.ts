@@ -33,11 +33,6 @@ const LOOKALIKES: [string, (text: string) => boolean][] = [
   ],
 ];
 
-/** Many passwords have this shape too, so it counts only if all in a file have it. */
-function isShapedLikeCrypt(text: string): boolean {
-  return CRYPT.test(text);
-}
-
 /** What a cell looks like, if it looks like a hash. */
 export function describeHashShape(cell: string): string | undefined {
   const text = cell.replace(/^=?"(.*)"$/, '$1').replace(CISCO_TYPE, '');
@@ -60,14 +55,19 @@ function isCiscoType7(text: string): boolean {
   return /^[0-5]\d([0-7][\dA-F]){4,}$/.test(text) && /[A-F]./.test(text);
 }
 
-const MIN_DISTINCT_CRYPTS = 3;
+const MIN_DISTINCT_HASHES = 3;
+/** A digest of 16 bytes or more. One whose size divides by three has no padding to show it. */
+const BASE64 = /^[A-Za-z0-9+/]{22,}$/;
 /** Of crypt16, and of bigcrypt for up to 16 characters. */
 const LONG_CRYPT = /^[./\dA-Za-z]{24}$/;
 
-/** One crypt hash can pass for a generated password, so this looks at the whole column. */
-export class CryptDetector {
-  private readonly crypts = new Set<string>();
+/** One hash can pass for a generated password, so this looks at the whole column. */
+export class HashColumnDetector {
+  private readonly distinct = new Set<string>();
   private isAllCrypt = true;
+  private isAllBase64 = true;
+  private hasBase64Symbol = false;
+  private length?: number;
   private firstLongLine = 0;
   /** Hash-like values minus the others. Every hash is hash-like, but only 1 in 16 passwords. */
   private longHashMargin = 0;
@@ -75,8 +75,11 @@ export class CryptDetector {
   add(password: string, line: number): void {
     // Shorter ones, such as * for a locked account, are refused anyway.
     if (password.length < 8 || password.startsWith('$')) return;
-    this.isAllCrypt &&= isShapedLikeCrypt(password);
-    if (this.crypts.size < MIN_DISTINCT_CRYPTS) this.crypts.add(password);
+    this.length ??= password.length;
+    this.isAllCrypt &&= CRYPT.test(password);
+    this.isAllBase64 &&= password.length === this.length && BASE64.test(password);
+    this.hasBase64Symbol ||= /[+/]/.test(password);
+    if (this.distinct.size < MIN_DISTINCT_HASHES) this.distinct.add(password);
     if (!LONG_CRYPT.test(password)) return;
     const isHashLike = mayBeHash(password);
     this.longHashMargin += isHashLike ? 1 : -1;
@@ -84,9 +87,12 @@ export class CryptDetector {
   }
 
   /** The evidence in words, or undefined if there is too little. */
-  looksLikeCryptHashes(): string | undefined {
-    if (this.isAllCrypt && this.crypts.size === MIN_DISTINCT_CRYPTS)
-      return 'every password looks like a hash of Unix crypt';
+  looksLikeHashes(): string | undefined {
+    if (this.distinct.size === MIN_DISTINCT_HASHES) {
+      if (this.isAllCrypt) return 'every password looks like a hash of Unix crypt';
+      if (this.isAllBase64 && this.hasBase64Symbol)
+        return 'every password looks like a hash in Base64';
+    }
     if (this.longHashMargin <= 0) return undefined;
     return `the password on line ${this.firstLongLine} looks like a hash of Unix crypt`;
   }

@@ -60,7 +60,8 @@ export function suspectedHashIn(cells: Cells): string | undefined {
   if (cells.hash_scheme.trim()) return undefined;
   const text = trimHash(cells.password);
   try {
-    return readSelfDescribing(text, Infinity) ? undefined : describeHashShape(text);
+    if (!text || readSelfDescribing(text, Infinity)) return undefined;
+    return describeHashShape(text) ?? (cells.salt ? 'a hash, as its row has a salt' : undefined);
   } catch (error) {
     // Certainly a hash, whose row will be refused for its cost.
     if (error instanceof Problem) return undefined;
@@ -75,6 +76,8 @@ function trimHash(hash: string): string {
 function readPlain(password: string, rules: PasswordRules, warnings: string[]): string {
   if (!rules.plainPasswords && isScientificNotation(password))
     throw invalid('password', 'was turned into scientific notation by Excel, and is lost');
+  if (/^[*•●]+$/.test(password.trim()))
+    throw invalid('password', 'is masked; import the original data');
   checkNewPassword(password, 'password');
   if (password !== password.trim())
     warnings.push('password starts or ends with a space or line break, which is kept');

@@ -17,7 +17,16 @@ const ALIASES = {
   password: ['pwd', 'passwd', '密码'],
   password_hash: ['hash', 'pwd hash', '密码哈希'],
   hash_scheme: ['scheme', 'hash type', '哈希算法'],
-  salt: ['password salt', '盐', '盐值'],
+  salt: [
+    'password salt',
+    'pwd salt',
+    'passwd salt',
+    'pass salt',
+    '盐',
+    '盐值',
+    '密码盐',
+    '密码盐值',
+  ],
 };
 
 export type UserColumn = keyof typeof ALIASES;

@@ -2,7 +2,7 @@ import { OperatorError } from '../../common/base/errors';
 import { checkedBatches, pipelined } from '../../tables/batches';
 import type { ImportReport } from '../../tables/import-report';
 import type { TableRow } from '../../tables/source';
-import { CryptDetector } from './hash-lookalikes';
+import { HashColumnDetector } from './hash-lookalikes';
 import { suspectedHashIn } from './password-cells';
 import type { UserColumn } from './user-columns';
 import { readUserRow, type RowRules, type UserRow } from './user-row';
@@ -19,14 +19,14 @@ export interface UserDestination {
 export async function assertPasswordsAreNotHashes(
   rows: AsyncIterable<TableRow<UserColumn>>,
 ): Promise<void> {
-  const detector = new CryptDetector();
+  const detector = new HashColumnDetector();
   for await (const row of rows) {
     if (!('cells' in row)) continue;
     const suspicion = suspectedHashIn(row.cells);
     if (suspicion) throw mayBeHashes(`the password on line ${row.line} looks like ${suspicion}`);
     detector.add(row.cells.password, row.line);
   }
-  const suspicion = detector.looksLikeCryptHashes();
+  const suspicion = detector.looksLikeHashes();
   if (suspicion) throw mayBeHashes(suspicion);
 }
 

@@ -6,6 +6,7 @@ import { cleanName } from '../identity/name';
 import type { OldHash } from '../login/hashes/hash-family';
 import { cleanUsername, usernameKey } from '../login/username';
 import { type PasswordRules, readPassword } from './password-cells';
+import { readsLikeHints } from './template-hints';
 import type { Cells } from './user-columns';
 
 export interface UserRow {
@@ -19,7 +20,10 @@ export interface UserRow {
   warnings: string[];
 }
 
-export type RowRules = PasswordRules & Pick<Settings, 'idcardRules'>;
+export interface RowRules extends PasswordRules, Pick<Settings, 'idcardRules'> {
+  /** A row that reads like a template's hints is taken as a user. */
+  keepHints?: boolean;
+}
 
 const MASKED = 'is masked, as in an export; import the original data';
 
@@ -28,6 +32,11 @@ export function readUserRow(cells: Cells, line: number, rules: RowRules): UserRo
   const username = readUsername(cells.username, warnings);
   const name = readName(cells.name, warnings);
   const idcard = readIdcard(cells.idcard, rules, warnings);
+  if (!rules.keepHints && readsLikeHints(cells))
+    throw invalid(
+      'the row',
+      "reads like a template's hints; delete it, or add --keep-hints if it is a user",
+    );
   const password = readPassword(cells, rules, warnings);
   const key = usernameKey(username).toString();
   return { line, key, username, name, idcard, password, warnings };
@@ -68,7 +77,7 @@ function readIdcard(cell: string, { idcardRules }: RowRules, warnings: string[])
       'idcard',
       'was read as a number by Excel, which turns the last digits into 000; export the column as text',
     );
-  if (/^(NULL|#N\/A)$/.test(typed)) throw invalid('idcard', 'is missing');
+  if (typed === 'NULL') throw invalid('idcard', 'is missing');
   if (endsInZeros)
     warnings.push('idcard ends in 000, as it would if Excel had damaged it; check it');
   const [, whole] = /^([1-9]\d{3,})\.0$/.exec(typed) ?? [];

@@ -13,6 +13,14 @@ test.each([
   [['$9$Abcd1234'], /unknown \$id\$/],
   [['$scrypt$ln=1,r=8$c2FsdA$aGFzaA'], /unknown \$id\$/],
   [['PyGoSQzvK/tgqXAunS3beoBcm9GiY1V9/VGn0OnfqT4'], /in Base64/],
+  [
+    [
+      'ke0ScU6YdD9MFpKSbS2JYQIFL1BOEsDo',
+      'HYceVPurPef/Cen5shMRQRCR1X5C7+D+',
+      't1Hoov56IhhOP0GzLNhuT3nWrqovncHG',
+    ],
+    /every password .* Base64/,
+  ],
   [[...CRYPTS, '*'], /every password .* Unix crypt; add --plain-passwords/],
 ])('%j gets a question', async (passwords, question) => {
   await expect(check(passwords)).rejects.toThrow(question);

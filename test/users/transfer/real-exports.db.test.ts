@@ -95,3 +95,44 @@ test.each(['csv', 'jsonl'])('our own export in %s is called masked', async (form
     stderr: expect.stringMatching(/is masked/),
   });
 });
+
+test('a filled salt column stops the import, and asks about the passwords', async () => {
+  const { status, stderr } = await importing(sample('hash-beside-salt.csv'));
+  expect([status, stderr]).toEqual([1, expect.stringMatching(/line 2 .* salt; add --plain-pass/)]);
+});
+
+test("WordPress's and phpBB's users log in with what they type", async () => {
+  await importing(sample('escaped-passwords.csv'));
+  expect([await statusOf('wp1', "it's-my-pass"), await statusOf('bb1', 'salt&pepper1')]).toEqual([
+    200, 200,
+  ]);
+});
+
+test('a format that hides a password does not replace it', async () => {
+  await importing(sample('hiding-format.xlsx'));
+  expect([await statusOf('k2', '********'), await statusOf('k2', '19880731')]).toEqual([401, 200]);
+});
+
+test('an ID that a cell holds in two ways is stored once', async () => {
+  await importing(sample('inline-and-value.xlsx'));
+  expect((await reveal('iv1', 'correct horse 1')).idcard).toBe('123456789');
+});
+
+test.each([
+  ['spreadsheet-errors.csv', '', 1, 0, /(line \d: refused: \w+ holds an error.*\n){5}/],
+  ['hidden-row.xlsx', '', 0, 3, /line 3: warning: .*hidden.*--skip-hidden/],
+  ['hidden-row.xlsx', '--skip-hidden', 0, 2, /line 3: warning: .*hidden.*left out/],
+  ['second-sheet.xlsx', '', 1, 3, /is not read; --sheet ".+" reads it/],
+  ['second-sheet.xlsx', '--sheet 2 --map password=初始密码', 0, 3, /is not read/],
+  ['second-header.xlsx', '', 1, 1, /line 6: refused: .*nothing from here on/],
+  ['hint-row.xlsx', '', 1, 3, /line 2: refused: .*--keep-hints/],
+  ['hint-row.xlsx', '--keep-hints', 0, 4, /as a workbook/],
+  ['absent-part.xlsx', '', 0, 1, /as a workbook/],
+  ['utf16-parts.xlsx', '', 0, 1, /as a workbook/],
+])('%s %s ends with status %d and %d users', async (name, flags, status, imported, said) => {
+  expect(await importing(sample(name), `--dry-run ${flags}`)).toMatchObject({
+    status,
+    imported,
+    stderr: expect.stringMatching(said),
+  });
+});
