@@ -1,4 +1,5 @@
 import fc from 'fast-check';
+import iconv from 'iconv-lite';
 import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -86,6 +87,11 @@ test.each([
 ])('%s with damaged bytes gives rows or a refusal', (name) =>
   fuzz(name, (changes) => mutate(readFileSync(sample(name)), changes)),
 );
+
+test('a file in a code page with damaged bytes gives rows or a refusal', () => {
+  const bytes = iconv.encode(readFileSync(sample('users.csv'), 'utf8'), 'gb18030');
+  return fuzz('gb18030', (changes) => mutate(bytes, changes));
+});
 
 test('a JSON array with damaged bytes gives rows or a refusal', () => {
   const rows = readFileSync(sample('users.jsonl'), 'utf8').trim().split('\n');
