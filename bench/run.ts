@@ -8,7 +8,6 @@ import { cleanUp } from '../test/support/resources';
 const SUITES = [
   'compare',
   'checkout',
-  'postgres',
   'upkeep',
   'scale',
   'disk',
@@ -34,7 +33,7 @@ const options = program
   .option('--seconds <n>', 'length of each', Number, 5)
   .option(
     '--rows <n...>',
-    'rows to import (default: 100000 1000000), to backfill (1000000; in adapters 100000), or to store for --checkout and postgres (200000); subjects for sealed (20000) and shred (5000)',
+    'rows to import (default: 100000 1000000), to backfill (1000000; in adapters 100000), or to store for compare and --checkout (200000); subjects for sealed (20000) and shred (5000)',
   )
   .option('--buffer-pool <size>', "the database server's cache", '8G')
   .option('--peer <url>', 'an OpenBao server to compare with; its token goes in BAO_TOKEN')
@@ -44,7 +43,7 @@ const options = program
       suite: ['checkout'],
     }),
   )
-  .option('--vault <program>', 'sealed: the Vault to start and compare with', 'vault')
+  .option('--vault <program>', 'a Vault to start and compare with')
   .addOption(
     list('--part <name...>', 'sealed: what to measure', ['service', 'local', 'page', 'file']),
   )

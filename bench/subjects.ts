@@ -184,7 +184,7 @@ export async function ceiling() {
 }
 
 /** Starts Vault in dev mode, with a file audit device. */
-export async function vault(program) {
+export async function vault(program = 'vault') {
   const path = program.includes('/') ? program : findProgram(program);
   assert.ok(path, 'This needs Vault; put it on the PATH, or give --vault');
   const [folder, token, address] = [
