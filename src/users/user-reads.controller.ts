@@ -60,13 +60,12 @@ export class UserReadsController {
   @HttpCode(200)
   @Permit('Find users without a query password by ID number', { ...LISTING, audit: 'user.lookup' })
   @ApiOkResponse({ type: LookupResult })
-  async lookup(
+  lookup(
     @Body() body: LookupRequest,
     @CallerOf() caller: Caller,
     @ContextOf() context: CallContext,
   ): Promise<LookupResult> {
-    await this.budgets.spend(caller, 'user.lookup', context);
-    return this.idcards.find(body, context);
+    return this.idcards.find(body, caller, context);
   }
 
   @Get('me')

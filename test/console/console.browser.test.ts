@@ -89,9 +89,10 @@ test('the access log shows lookups, changes and a password set by an admin, in b
   const user = await service.register({ username: 'watched', idcard: 'WATCHED-1' });
   await service.api.ok('POST', '/users/lookup', { idcard: 'WATCHED-1' });
   await service.api.ok('PATCH', user.path, IDENTITY);
-  await service.admin.ok('PUT', `${user.path}/password`, { newPassword: PASSWORD });
-  const change = { currentPassword: PASSWORD, newPassword: PASSWORD };
-  await (await user.login()).ok('PUT', '/users/me/password', change);
+  await service.admin.ok('PUT', `${user.path}/password`, { newPassword: 'from the admin' });
+  const change = { currentPassword: 'from the admin', newPassword: PASSWORD };
+  const own = await service.login('watched', 'from the admin');
+  await own.ok('PUT', '/users/me/password', change);
   await openAs('watched');
   for (const words of [/^Found by ID number/, /^Change of name/, /^Password change ·/])
     await see(words);

@@ -180,11 +180,9 @@ describe.each(ARRANGEMENTS)('as %s', (arrangement) => {
     await (await user.login()).ok('POST', '/users/me/reveal', {});
     await command('admin create bea --promote');
     const promoted = await user.login();
-    await promoted.ok('PUT', '/users/me/password', {
-      currentPassword: PASSWORD,
-      newPassword: PASSWORD,
-    });
-    await (await user.login()).ok('POST', '/users/me/reveal', {});
+    const newPassword = 'only bea knows';
+    await promoted.ok('PUT', '/users/me/password', { currentPassword: PASSWORD, newPassword });
+    await (await login('bea', newPassword)).ok('POST', '/users/me/reveal', {});
     expect(await accessLog(user)).toEqual([
       'user.password-reset user:root ok',
       'user.reveal user:bea (password set by user:root) ok',

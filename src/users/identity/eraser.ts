@@ -3,7 +3,7 @@ import { InjectRepository } from '@nestjs/typeorm';
 import { randomUUID } from 'node:crypto';
 import { type EntityManager, In, MoreThan, Repository } from 'typeorm';
 import { isProblem, Problem } from '../../common/base/errors';
-import { UsersDatabase } from '../../common/database/database';
+import { forUpdate, UsersDatabase } from '../../common/database/database';
 import { Logger } from '../../common/observability/logger';
 import { type CallContext, CipherGateway } from '../gateway/cipher-gateway';
 import { Account, SecretRow } from '../login/login.entities';
@@ -37,10 +37,22 @@ export class Eraser {
   /** Resolves only once the keys are destroyed. A repeat finishes an interrupted call. */
   async erase(userId: string, context: CallContext): Promise<void> {
     await this.assertNotHeld(userId, context);
-    await this.remove(userId, context).catch((error: unknown) => {
-      if (!isProblem(error, 'subject_held')) throw error;
-      const detail = 'The user is removed, but a legal hold that came meanwhile keeps their keys';
-      throw new Problem('subject_held', detail);
+    const pending = await this.database.atomically(async (manager) => {
+      await assertNotLastAdmin(manager, userId);
+      return removeRows(manager, userId, context);
+    });
+    if (!pending) throw noSuchUser();
+    const { requestId } = context;
+    await this.shred(pending, requestId).catch((err: unknown) => {
+      if (isProblem(err, 'subject_held')) {
+        const detail = 'The user is removed, but a legal hold that came meanwhile keeps their keys';
+        throw new Problem('subject_held', detail);
+      }
+      this.logger.error({ requestId, err }, "a removed user's keys are not shredded yet");
+      throw new Problem(
+        'unavailable',
+        'The user is removed, and their keys will be destroyed as soon as the service can',
+      );
     });
   }
 
@@ -62,28 +74,16 @@ export class Eraser {
       throw new Problem('subject_held', 'The user is under a legal hold; nothing was deleted');
   }
 
-  private async remove(userId: string, { requestId, actor }: CallContext): Promise<void> {
-    const pending = await this.database.atomically(async (manager) => {
-      await manager.delete(IdentityRow, { userId });
-      const { affected } = await manager.delete(Account, { id: userId });
-      if (!affected) return manager.findOneBy(PendingShred, { id: userId });
-      const row = { id: userId, userId, cipherIds: null, actor: actor ?? null };
-      await manager.insert(PendingShred, row);
-      return row;
-    });
-    if (!pending) throw noSuchUser();
-    await this.shred(pending, requestId);
-  }
-
-  /** Repeats a deletion that a restore may have undone. Returns whether the user was there. */
+  /**
+   * Repeats a deletion that a restore may have undone, even that of the last admin. Returns
+   * whether the user was there.
+   */
   async eraseIfThere(userId: string, context: CallContext): Promise<boolean> {
-    try {
-      await this.remove(userId, context).catch(untilReleased);
-      return true;
-    } catch (error) {
-      if (isProblem(error, 'not_found')) return false;
-      throw error;
-    }
+    const pending = await this.database.atomically((manager) =>
+      removeRows(manager, userId, context),
+    );
+    if (pending) await this.shred(pending, context.requestId).catch(untilReleased);
+    return pending !== null;
   }
 
   /** The caller's change is committed already, so a failure here is logged, and not thrown. */
@@ -134,6 +134,33 @@ export class Eraser {
     await this.pendingShreds.delete({ id });
     await this.database.scrub();
   }
+}
+
+/** The lock keeps two admins from erasing each other at once. */
+async function assertNotLastAdmin(manager: EntityManager, userId: string): Promise<void> {
+  if (!(await manager.existsBy(Account, { id: userId, role: 'admin' }))) return;
+  const admins = await manager.query<{ id: string }[]>(
+    `SELECT id FROM accounts WHERE role = 'admin' ORDER BY id ${forUpdate(manager)}`,
+  );
+  if (admins.length === 1 && admins[0]?.id === userId)
+    throw new Problem(
+      'conflict',
+      'The last admin cannot be erased; first make another with "fieldkey admin create"',
+    );
+}
+
+/** Null if the user is gone, and so are their keys. */
+async function removeRows(
+  manager: EntityManager,
+  userId: string,
+  { actor }: CallContext,
+): Promise<PendingShred | null> {
+  await manager.delete(IdentityRow, { userId });
+  const { affected } = await manager.delete(Account, { id: userId });
+  if (!affected) return manager.findOneBy(PendingShred, { id: userId });
+  const row = { id: userId, userId, cipherIds: null, actor: actor ?? null };
+  await manager.insert(PendingShred, row);
+  return row;
 }
 
 /** The pending shred stays, and goes through after the last hold's release. */

@@ -1,6 +1,8 @@
 import { Injectable } from '@nestjs/common';
+import type { Caller } from '../../common/access/caller';
 import { Settings } from '../../common/config/settings';
 import type { CallContext } from '../gateway/cipher-gateway';
+import { CallerBudgets } from '../trail/caller-budgets';
 import { UserTrail } from '../trail/user-trail';
 import { cleanIdcard } from './idcard';
 import { IdentityCipher } from './identity-cipher';
@@ -18,10 +20,17 @@ export class IdcardLookup {
     private readonly cipher: IdentityCipher,
     private readonly directory: UserDirectory,
     private readonly trail: UserTrail,
+    private readonly budgets: CallerBudgets,
   ) {}
 
-  async find({ idcard, cursor }: LookupRequest, context: CallContext): Promise<LookupResult> {
+  async find(
+    { idcard, cursor }: LookupRequest,
+    caller: Caller,
+    context: CallContext,
+  ): Promise<LookupResult> {
     const cleaned = cleanIdcard(idcard, this.settings.idcardRules);
+    // Only now, as a malformed number tests no guess.
+    await this.budgets.spend(caller, 'user.lookup', context);
     const [index] = await this.cipher.index([cleaned], context);
     const result = await this.directory.findByIndex(index as string, cursor);
     const users = result.items.map(({ id }) => id);

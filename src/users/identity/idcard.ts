@@ -41,8 +41,9 @@ function toGb11643(idcard: string): string {
   if (!year) throw invalid('idcard', 'must have 18 digits, of which the last may be X, or 15');
   if (Number(year) < 1800 || !isRealDate(`${year}-${month}-${day}`))
     throw invalid('idcard', 'does not hold a real date of birth');
-  if (!hasGb11643Checksum(idcard)) throw invalid('idcard', 'has a wrong check digit');
-  return idcard;
+  if (hasGb11643Checksum(idcard)) return idcard;
+  const cause = idcard.endsWith('000') ? '; Excel may have turned its last digits into 000' : '';
+  throw invalid('idcard', `has a wrong check digit${cause}`);
 }
 
 function checkCharacter(digits: string): string {

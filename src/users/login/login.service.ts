@@ -65,6 +65,10 @@ export class LoginService {
     if (currentPassword === undefined) throw invalid('currentPassword', 'is required');
     checkNewPassword(newPassword, 'newPassword');
     const account = await this.confirmPassword(userId, currentPassword, 'currentPassword', context);
+    // A change ends the trail's note that an admin knows the password.
+    const wasReset = (await this.accounts.passwordSetBy(account)) !== undefined;
+    if (wasReset && (await this.passwords.verify(newPassword, account)))
+      throw invalid('newPassword', 'must differ from the password that an admin set');
     const password = await this.passwords.hash(newPassword);
     await this.trail.change(
       [{ operation: 'user.password-change', users: [userId] }],
