@@ -1,5 +1,5 @@
 import type { Page } from './api.js';
-import { card, h, quoted } from './dom.js';
+import { button, h, quoted } from './dom.js';
 import { PagedList } from './paged-list.js';
 import type { Session } from './session.js';
 import { formatTime, text } from './text.js';
@@ -15,7 +15,7 @@ export function accessLog(
   session: Session,
   userId: string,
 ): { element: HTMLElement; refresh: () => void } {
-  const list = new PagedList(entry, text.noAccess);
+  const list = new PagedList(entry, () => text.noAccess);
   const fetchPage = (cursor = '') =>
     session.call<Page<Entry>>(
       'GET',
@@ -23,7 +23,13 @@ export function accessLog(
     );
   const refresh = () => void list.load(fetchPage);
   refresh();
-  return { element: card(text.accessLog, list.element), refresh };
+  const head = h(
+    'div',
+    { className: 'card-head' },
+    h('h3', {}, text.accessLog),
+    button(text.refresh, refresh),
+  );
+  return { element: h('section', { className: 'card' }, head, list.element), refresh };
 }
 
 function entry({ time, client, actor, reason, operation, outcome }: Entry): HTMLElement {

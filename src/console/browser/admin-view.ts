@@ -1,49 +1,46 @@
-import { addUserButton } from './admin-forms.js';
-import { ApiError, type Page, type User } from './api.js';
+import { addUser } from './admin-forms.js';
+import type { User } from './api.js';
 import { button, type Child, fill, h, notice } from './dom.js';
-import { field } from './form.js';
-import { PagedList } from './paged-list.js';
 import { adminBadge, recordView } from './record-view.js';
 import type { Session } from './session.js';
 import { text } from './text.js';
+import { type Search, UserSearch } from './user-search.js';
 import { welcome } from './welcome.js';
 
-const TYPING_PAUSE_MS = 150;
+/** The history holds only that a record is open, never whose. */
+const RECORD_OPEN = 'record';
+
+export interface Place {
+  search: Search;
+  chosenId?: string;
+}
 
 /** The list of users beside the chosen record. At phone width, one or the other. */
-export function adminView(session: Session): HTMLElement {
+export function adminView(
+  session: Session,
+  earlier?: Place,
+): { element: HTMLElement; place: () => Place } {
+  let chosenId: string | undefined;
+  let lastChosenId: string | undefined;
   const start = welcome(session, () => open(session.userId));
   const detail = h('div', { className: 'detail' }, start);
-  const results = new PagedList(userButton, text.noUsers);
-  const searchField = field(
-    text.search,
-    'search',
-    { type: 'search', required: false },
-    text.searchHint,
+  const search = new UserSearch(session, userButton, earlier?.search);
+  const add = button(`${text.addUser}…`, () =>
+    addUser(session, ({ id }, message) => {
+      open(id, message);
+      search.refresh();
+    }),
   );
-  const input = searchField.querySelector('input') as HTMLInputElement;
-  const searchForm = h('form', { role: 'search' }, searchField);
-  const add = addUserButton(session, ({ id }) => {
-    open(id, text.userAdded);
-    search(false);
-  });
   const finder = h(
     'section',
     { className: 'card finder' },
     h('div', { className: 'card-head' }, h('h2', {}, text.users), add),
-    searchForm,
-    results.element,
+    search.form,
+    search.results.element,
+    search.offer,
   );
   const view = h('div', { className: 'workspace' }, finder, detail);
-
-  let typing: number | undefined;
-  let chosenId: string | undefined;
-  let wasByNumber = false;
-  function search(byNumber: boolean): void {
-    wasByNumber = byNumber;
-    clearTimeout(typing);
-    void results.load(findUsers(session, input.value, byNumber));
-  }
+  const chosenRow = () => finder.querySelector<HTMLElement>('[aria-current=true]');
 
   function userButton(user: User): HTMLElement {
     const masked = h(
@@ -74,16 +71,21 @@ export function adminView(session: Session): HTMLElement {
   }
 
   function open(userId: string, message?: string): void {
+    const updateRow = (user?: User) => search.results.replace(({ id }) => id === userId, user);
     const record = recordView(session, userId, {
       message,
-      onChanged: () => search(wasByNumber),
-      onErased: ({ username }) => {
-        close(input, text.userErased(username));
-        search(false);
+      onLoaded: updateRow,
+      onErased: (outcome) => {
+        lastChosenId = undefined;
+        updateRow();
+        close(search.input, outcome);
       },
     });
-    const back = () => close(finder.querySelector<HTMLElement>('[aria-current=true]') ?? input);
-    choose(userId, button(text.back, back, 'back'), record);
+    if (history.state !== RECORD_OPEN) history.pushState(RECORD_OPEN, '');
+    lastChosenId = userId;
+    const back = button('← ', backToList, 'back');
+    back.append(h('span', {}, text.back));
+    choose(userId, back, record);
     record.focus();
   }
 
@@ -92,37 +94,47 @@ export function adminView(session: Session): HTMLElement {
     focused.focus();
   }
 
-  input.oninput = () => {
-    clearTimeout(typing);
-    const isWholeChineseId = /^\d{17}[\dx]$/i.test(input.value.replace(/\s/g, ''));
-    typing = window.setTimeout(() => search(isWholeChineseId), TYPING_PAUSE_MS);
-  };
-  searchForm.onsubmit = (event) => {
+  function backToList(): void {
+    close(chosenRow() ?? search.input);
+  }
+
+  function onHistoryMove(): void {
+    if (!view.isConnected) return;
+    const dialog = document.querySelector('dialog');
+    if (dialog) {
+      // Back means Cancel here, and the record stays to show the outcome.
+      if (history.state !== RECORD_OPEN) history.pushState(RECORD_OPEN, '');
+      dialog.dispatchEvent(new Event('cancel'));
+    } else if (history.state !== RECORD_OPEN) backToList();
+    else if (lastChosenId) open(lastChosenId);
+  }
+
+  function onKey(event: KeyboardEvent): void {
+    if (!view.isConnected || document.querySelector('dialog[open]') || !isSearchKey(event)) return;
+    if (event.target === search.input) return;
     event.preventDefault();
-    search(true);
-  };
-  search(false);
-  return view;
+    // At phone width the record hides the search.
+    if (!finder.offsetParent) close(search.input);
+    search.input.focus();
+    search.input.select();
+  }
+
+  // Assigned, so that each view replaces the handlers of the one before.
+  window.onpopstate = onHistoryMove;
+  document.onkeydown = onKey;
+  search.form.addEventListener('input', () => detail.querySelector(':scope > .notice')?.remove());
+  if (earlier?.chosenId) {
+    open(earlier.chosenId);
+    // By then the view is in the page.
+    queueMicrotask(() => {
+      chosenRow()?.scrollIntoView({ block: 'nearest' });
+      detail.querySelector<HTMLElement>('.record')?.focus({ preventScroll: true });
+    });
+  }
+  return { element: view, place: () => ({ search: search.current, chosenId }) };
 }
 
-// Both searches are POSTs: what is typed may be an ID number, which must stay out of URLs.
-function findUsers(session: Session, typed: string, byNumber: boolean) {
-  let path: string | undefined;
-  const ask = (cursor?: string) =>
-    session.call<Page<User>>('POST', `/users/${path}`, {
-      [path === 'lookup' ? 'idcard' : 'prefix']: typed,
-      cursor,
-    });
-  return async (cursor?: string): Promise<Page<User>> => {
-    if (cursor) return ask(cursor);
-    if (byNumber && typed.trim()) {
-      path = 'lookup';
-      const page = await ask().catch((error: unknown) => {
-        if (!(error instanceof ApiError) || error.field !== 'idcard') throw error;
-      });
-      if (page?.items.length) return page;
-    }
-    path = 'search';
-    return ask();
-  };
+function isSearchKey({ key, target, isComposing, ctrlKey, metaKey }: KeyboardEvent): boolean {
+  if (isComposing || ctrlKey || metaKey) return false;
+  return key === 'Escape' || (key === '/' && !(target instanceof HTMLInputElement));
 }

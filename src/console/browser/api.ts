@@ -17,6 +17,8 @@ export class ApiError extends Error {
     readonly code: string,
     readonly field?: string,
     readonly retryAfterSeconds = 0,
+    /** The service's own words, in English. Empty if it gave no answer. */
+    readonly detail = '',
   ) {
     super(code);
   }
@@ -45,6 +47,10 @@ export async function request<Result>(
   });
   const answer: unknown = await response.json().catch(() => undefined);
   if (response.ok) return answer as Result;
-  const { code = 'unavailable', field } = (answer ?? {}) as { code?: string; field?: string };
-  throw new ApiError(code, field, Number(response.headers.get('retry-after')));
+  const { code = 'unavailable', field, detail } = (answer ?? {}) as Partial<ApiError>;
+  throw new ApiError(code, field, Number(response.headers.get('retry-after')), detail);
+}
+
+export function isApiError(error: unknown, code: string): error is ApiError {
+  return error instanceof ApiError && error.code === code;
 }

@@ -8,8 +8,12 @@ export const ENGLISH = {
   loading: 'Loading…',
   retry: 'Try again',
   more: 'Show more',
+  refresh: 'Refresh',
   cancel: 'Cancel',
-  back: '← Users',
+  alreadySent: 'This is sent already, and cannot be cancelled. Waiting for the answer…',
+  notDone: 'Nothing was changed.',
+  about: (title: string, subject: string) => `${title}: ${subject}`,
+  back: 'Users',
 
   logIn: 'Log in',
   logOut: 'Log out',
@@ -22,14 +26,24 @@ export const ENGLISH = {
     expired: 'Your session has ended. Log in again.',
     passwordChanged: 'Your password is changed. Log in with the new one.',
     erased: 'Your record is erased.',
+    keysFollow: 'Your account is removed. Its keys will be destroyed as soon as the service can.',
+    keysHeld: 'Your account is removed. A legal hold keeps its keys until the hold is released.',
   },
 
   users: 'Users',
   search: 'Username or full ID number',
-  searchHint: 'Press Enter to look up an ID number.',
+  searchHint: 'Press Enter to look up an ID number. Esc or / brings you back here.',
+  lookUp: 'Look up as an ID number',
+  noUsernames: 'No user matches by username. Names cannot be searched, as they are encrypted.',
   noUsers: 'No user matches. Those with a query password cannot be found by ID number.',
   admin: 'Admin',
-  userErased: (username: string) => `${username} is erased.`,
+  erasures: {
+    erased: (username: string) => `${username} is erased.`,
+    keysFollow: (username: string) =>
+      `${username} is removed. The keys will follow: the service destroys them as soon as it can.`,
+    keysHeld: (username: string) =>
+      `${username} is removed. A legal hold that came meanwhile keeps the keys until it is released.`,
+  },
 
   welcome: 'Pick a user, or add one',
   welcomeHint: 'Names and ID numbers are stored encrypted, and shown masked.',
@@ -45,8 +59,14 @@ export const ENGLISH = {
   ownAccount: (username: string) => `Your account: ${username}`,
 
   addUser: 'Add user',
-  addUserHint: 'The name and the ID number are encrypted, and shown masked from then on.',
+  addUserHint:
+    'The name and the ID number are encrypted, and shown masked from then on. The number is first looked up, to warn of a duplicate.',
   add: 'Add',
+  duplicate: (usernames: string[]) => `This ID number is already that of ${usernames.join(', ')}.`,
+  duplicateUnknown:
+    'You have used up your reads, so this ID number was not checked for duplicates.',
+  endsInZeros: 'This ID number ends in 000, as it would if Excel had damaged it.',
+  submitAgain: (warning: string, button: string) => `${warning} Press ${button} again to go ahead.`,
   userAdded: 'The user is added.',
   changes: 'Changes',
   correct: 'Correct name or number',
@@ -76,6 +96,12 @@ export const ENGLISH = {
 
   erase: 'Erase user',
   eraseHint: 'Destroys the keys of this record. No copy of it can be decrypted afterwards.',
+  eraseAdmin: (username: string) =>
+    `${username} is an admin, and will no longer be able to log in.`,
+  eraseSelf: 'This is your own admin account. You will be logged out for good.',
+  notErased: 'The service is unavailable, and the user is still there. Try again shortly.',
+  eraseUnknown:
+    'The service is unavailable, and the user may or may not be erased. It is safe to try again.',
   eraseConfirm: (username: string) => `Type ${username} to confirm`,
   eraseForGood: 'Erase for good',
 
@@ -84,6 +110,8 @@ export const ENGLISH = {
   currentPassword: 'Current password',
   newPassword: 'New password',
   repeat: 'Repeat it',
+  passwordRule: 'At least 8 characters, and at most 72 bytes. A Chinese character takes 3.',
+  queryPasswordRule: 'At least 4 characters.',
   queryPasswordHint:
     'With one, nobody can reveal your record without it, and nobody can recover it.',
   currentQueryPassword: 'Current query password',
@@ -101,6 +129,8 @@ export const ENGLISH = {
     wrong_query_password: 'The query password is wrong.',
     query_password_required: 'This record needs its query password.',
     not_found: 'This user no longer exists.',
+    subject_held: 'This user is under a legal hold, so nothing was deleted.',
+    decryption_failed: 'The stored record is damaged, and does not decrypt.',
     conflict: 'The record changed meanwhile. Try again.',
     key_destroyed: 'The keys of this record are destroyed.',
     rate_limited: 'You have used up your reads for this hour.',
@@ -109,15 +139,27 @@ export const ENGLISH = {
     nothing_entered: 'Enter a name, an ID number or both.',
     mismatch: 'The two entries differ.',
   } as Record<string, string>,
+  causes: {
+    damagedByExcel:
+      'This ID number looks damaged by Excel, which loses the last digits. Take it from the original.',
+    checkDigit: 'This ID number has a wrong check digit. Look for a typing mistake.',
+    birthDate: 'This ID number does not hold a real date of birth.',
+    chineseLength: 'An ID number has 18 digits, of which the last may be X, or 15.',
+    samePassword: 'The new password must differ from the one that the admin set.',
+    noQueryPassword: 'This record no longer has a query password. Save again.',
+    adminPassword: 'This user is now an admin, whose password only “fieldkey admin reset” resets.',
+    lastAdmin: 'The last admin cannot be erased. First make another with “fieldkey admin create”.',
+    holdsUnknown: 'Legal holds cannot be checked now, so nothing was deleted. Try again shortly.',
+  },
   fieldErrors: {
-    username: 'Use 1 to 64 characters, none of them invisible.',
-    password: 'The password is wrong.',
+    username: 'Use 1 to 64 characters for the username, none of them invisible.',
+    password: 'The login password is wrong.',
     currentPassword: 'The current password is wrong.',
-    newPassword: 'Use at least 8 characters and at most 72 bytes. A Chinese character takes 3.',
-    newQueryPassword: 'Use at least 4 characters.',
+    newPassword: 'Use at least 8 characters for the password, and at most 72 bytes.',
+    newQueryPassword: 'Use at least 4 characters for the query password.',
     reason: 'Give a reason of at most 500 characters.',
-    name: 'This name is not valid.',
-    idcard: 'This ID number is not valid.',
+    name: 'A name has 1 to 200 characters, and no tab or other control character.',
+    idcard: 'An ID number has 1 to 64 letters or digits, and no signs but ( ) + . / _ & # : -',
   } as Record<string, string>,
   unexpected: 'Something went wrong. The log of the service has the cause.',
 };

@@ -1,6 +1,6 @@
-import { ApiError } from './api.js';
+import { ApiError, isApiError } from './api.js';
 import { type Child, h } from './dom.js';
-import { explain } from './text.js';
+import { explain, text } from './text.js';
 
 let fieldCount = 0;
 
@@ -29,11 +29,19 @@ export function secretField(
   label: string,
   name: string,
   autocomplete: AutoFill = 'off',
+  hint?: string,
 ): HTMLElement {
-  return field(label, name, { type: 'password', autocomplete });
+  return field(label, name, { type: 'password', autocomplete }, hint);
 }
 
-type Values = Record<string, string | undefined>;
+export function newPasswordFields(label: string): HTMLElement[] {
+  return [
+    secretField(label, 'newPassword', 'new-password', text.passwordRule),
+    secretField(text.repeat, 'repeat', 'new-password'),
+  ];
+}
+
+export type Values = Record<string, string | undefined>;
 
 /** A form that shows while it is busy and why it failed. */
 export function form(
@@ -48,15 +56,36 @@ export function form(
     h('button', { className: 'primary' }, submitLabel),
   );
   const element = h('form', {}, ...fields, alert, actions);
+  let lockTimer: number | undefined;
+  let culprit: HTMLInputElement | undefined;
+
+  function clearError(): void {
+    clearTimeout(lockTimer);
+    alert.textContent = '';
+    if (culprit) culprit.ariaInvalid = null;
+  }
+
+  function showError(error: unknown): void {
+    alert.textContent = explain(error);
+    if (isApiError(error, 'too_many_attempts'))
+      lockTimer = window.setTimeout(clearError, error.retryAfterSeconds * 1000);
+    const name = error instanceof ApiError ? error.field : undefined;
+    culprit = [...element.querySelectorAll('input')].find((input) => input.name === name);
+    if (!culprit) return;
+    culprit.ariaInvalid = 'true';
+    culprit.focus();
+  }
+
+  element.addEventListener('input', clearError);
   element.onsubmit = async (event) => {
     event.preventDefault();
     if (element.ariaBusy === 'true') return;
     element.ariaBusy = 'true';
-    alert.textContent = '';
+    clearError();
     try {
       await submit(Object.fromEntries(new FormData(element)) as Values);
     } catch (error) {
-      alert.textContent = explain(error);
+      showError(error);
     } finally {
       element.ariaBusy = 'false';
     }
@@ -66,5 +95,5 @@ export function form(
 
 /** A mistyped new password would lock its owner out. */
 export function assertRepeated(value: string | undefined, repeat: string | undefined): void {
-  if (value !== repeat) throw new ApiError('mismatch');
+  if (value !== repeat) throw new ApiError('mismatch', 'repeat');
 }

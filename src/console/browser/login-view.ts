@@ -17,14 +17,18 @@ export function loginView(
     // Logging in will show that the service is away.
     () => undefined,
   );
+  const note = ending && notice(text.endings[ending]);
   return h(
     'section',
     { className: 'card login' },
     h('h2', {}, text.logIn),
-    ending && notice(text.endings[ending]),
+    note,
     form(
       text.logIn,
-      ({ username = '', password = '' }) => logIn(username, password),
+      ({ username = '', password = '' }) => {
+        note?.remove();
+        return logIn(username, password);
+      },
       field(text.username, 'username', { autocomplete: 'username', autocapitalize: 'off' }),
       secretField(text.password, 'password', 'current-password'),
     ),

@@ -1,4 +1,4 @@
-import { adminView } from './admin-view.js';
+import { adminView, type Place } from './admin-view.js';
 import { button } from './dom.js';
 import { drawFrame } from './frame.js';
 import { loginView } from './login-view.js';
@@ -7,10 +7,13 @@ import { type Ending, Session } from './session.js';
 import { text } from './text.js';
 
 let session: Session | undefined;
+/** Outlives a change of language and an expired session, for the same admin only. */
+let kept: { adminId: string; place: () => Place } | undefined;
 
 async function logIn(username: string, password: string): Promise<void> {
   session = await Session.start(username, password, (ending) => {
     session = undefined;
+    if (ending !== 'expired') kept = undefined;
     render(ending);
   });
   render();
@@ -18,7 +21,12 @@ async function logIn(username: string, password: string): Promise<void> {
 
 function content(ending?: Ending): HTMLElement {
   if (!session) return loginView(logIn, ending);
-  return session.isAdmin ? adminView(session) : recordView(session, session.userId);
+  const { userId, isAdmin } = session;
+  if (kept?.adminId !== userId) kept = undefined;
+  if (!isAdmin) return recordView(session, userId);
+  const { element, place } = adminView(session, kept?.place());
+  kept = { adminId: userId, place };
+  return element;
 }
 
 function render(ending?: Ending): void {
@@ -28,5 +36,8 @@ function render(ending?: Ending): void {
 }
 
 // Or the Back button could bring the page back as it was, logged in.
-addEventListener('pagehide', () => session?.logOut());
+addEventListener('pagehide', () => {
+  kept = undefined;
+  session?.logOut();
+});
 render();

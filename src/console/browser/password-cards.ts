@@ -1,6 +1,6 @@
-import type { User } from './api.js';
 import { card, fill, h, hint } from './dom.js';
-import { assertRepeated, field, form, secretField } from './form.js';
+import { assertRepeated, field, form, newPasswordFields, secretField } from './form.js';
+import type { OpenRecord } from './open-record.js';
 import type { Session } from './session.js';
 import { text } from './text.js';
 
@@ -15,13 +15,12 @@ export function passwordCard(session: Session): HTMLElement {
       session.end('passwordChanged');
     },
     secretField(text.currentPassword, 'currentPassword', 'current-password'),
-    secretField(text.newPassword, 'newPassword', 'new-password'),
-    secretField(text.repeat, 'repeat', 'new-password'),
+    ...newPasswordFields(text.newPassword),
   );
   return card(text.loginPassword, changeForm);
 }
 
-export function queryPasswordCard(session: Session, user: User, onSaved: () => void): HTMLElement {
+export function queryPasswordCard(record: OpenRecord, onSaved: () => void): HTMLElement {
   const fields = h('div');
   const showFields = (action: Action) =>
     fill(
@@ -31,24 +30,36 @@ export function queryPasswordCard(session: Session, user: User, onSaved: () => v
       action === 'forgot' && field(text.idcard, 'idcard'),
       (action === 'change' || action === 'remove') &&
         secretField(text.currentQueryPassword, 'currentQueryPassword'),
-      action !== 'remove' && secretField(text.newQueryPassword, 'newQueryPassword'),
+      action !== 'remove' &&
+        secretField(text.newQueryPassword, 'newQueryPassword', 'off', text.queryPasswordRule),
       action !== 'remove' && secretField(text.repeat, 'repeat'),
     );
-  const actions: Action[] = user.hasQueryPassword ? ['change', 'remove', 'forgot'] : ['set'];
-  const options = actions.map((value) => h('option', { value }, text.actions[value]));
-  const choice = h('select', { id: 'query-password-action' }, ...options);
+  const choice = h('select', { id: 'query-password-action' });
+  const choiceField = h(
+    'div',
+    { className: 'field' },
+    h('label', { htmlFor: choice.id }, text.action),
+    choice,
+  );
+  const choiceSlot = h('div');
   choice.onchange = () => showFields(choice.value as Action);
-  showFields(choice.value as Action);
+  record.watchProtection(fields, (isProtected) => {
+    const actions: Action[] = isProtected ? ['change', 'remove', 'forgot'] : ['set'];
+    fill(choice, ...actions.map((value) => h('option', { value }, text.actions[value])));
+    fill(choiceSlot, isProtected && choiceField);
+    showFields(choice.value as Action);
+  });
 
   const saveForm = form(
     text.save,
     async ({ repeat, ...values }) => {
       assertRepeated(values.newQueryPassword, repeat);
-      await session.call('PUT', '/users/me/query-password', { newQueryPassword: null, ...values });
+      await record.call('PUT', '/query-password', { newQueryPassword: null, ...values });
+      saveForm.reset();
+      showFields(choice.value as Action);
       onSaved();
     },
-    actions.length > 1 &&
-      h('div', { className: 'field' }, h('label', { htmlFor: choice.id }, text.action), choice),
+    choiceSlot,
     fields,
     secretField(text.loginPassword, 'password', 'current-password'),
   );

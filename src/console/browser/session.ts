@@ -1,12 +1,15 @@
 import { ApiError, type Page, request } from './api.js';
 
-export type Ending = 'loggedOut' | 'expired' | 'passwordChanged' | 'erased';
+export type Ending = 'loggedOut' | 'expired' | 'passwordChanged' | Erasure;
+
+/** What has become of a removed user's keys. */
+export type Erasure = 'erased' | 'keysFollow' | 'keysHeld';
 
 /** The token lives here and nowhere else, so a reload logs out. */
 export class Session {
   userId = '';
   isAdmin = false;
-  /** As of the login, and known to admins only. */
+  /** As of the last `loadAdmins`, and known to admins only. */
   adminIds = new Set<string>();
   private timer?: number;
   private isOver = false;
@@ -29,10 +32,7 @@ export class Session {
     );
     const session = new Session(username, accessToken, onEnd);
     Object.assign(session, await session.call('GET', '/auth/session'));
-    if (session.isAdmin) {
-      const { items } = await session.call<Page<{ id: string }>>('GET', '/admins');
-      session.adminIds = new Set(items.map(({ id }) => id));
-    }
+    if (session.isAdmin) await session.loadAdmins();
     session.timer = window.setTimeout(() => session.end('expired'), expiresIn * 1000);
     return session;
   }
@@ -44,6 +44,11 @@ export class Session {
       if (error instanceof ApiError && error.code === 'unauthenticated') this.end('expired');
       throw error;
     }
+  }
+
+  async loadAdmins(): Promise<void> {
+    const { items } = await this.call<Page<{ id: string }>>('GET', '/admins');
+    this.adminIds = new Set(items.map(({ id }) => id));
   }
 
   logOut(): void {
