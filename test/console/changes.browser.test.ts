@@ -222,7 +222,7 @@ test('a second user with the same number gets one warning, by one lookup', async
   await press('Add user…');
   await see(/^At least 8 characters/);
   await submit({ username: 'second', name: '林', idcard, newPassword: PASSWORD, repeat: PASSWORD });
-  await see(/already that of first\./);
+  await see(/already belongs to first\./);
   await inspectState('duplicate');
   expect(outcome(await service.tryLogin('second'))).toBe('401 unauthenticated');
   await page.keyboard.press('Enter');

@@ -62,7 +62,7 @@ export const ENGLISH = {
   addUserHint:
     'The name and the ID number are encrypted, and shown masked from then on. The number is first looked up, to warn of a duplicate.',
   add: 'Add',
-  duplicate: (usernames: string[]) => `This ID number is already that of ${usernames.join(', ')}.`,
+  duplicate: (usernames: string[]) => `This ID number already belongs to ${usernames.join(', ')}.`,
   duplicateUnknown:
     'You have used up your reads, so this ID number was not checked for duplicates.',
   endsInZeros: 'This ID number ends in 000, as it would if Excel had damaged it.',
