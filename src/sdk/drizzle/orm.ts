@@ -218,10 +218,7 @@ export function kindOf(object: object): Kind {
 
 /** An object that behaves as `base` does, apart from these properties. `base` may be a proxy. */
 export function override<Base extends object>(base: Base, own: Partial<Base> | object): Base {
-  return Object.create(
-    base,
-    Object.getOwnPropertyDescriptors(own) as PropertyDescriptorMap,
-  ) as Base;
+  return Object.create(base, Object.getOwnPropertyDescriptors<object>(own)) as Base;
 }
 
 export const list = (chunks: unknown[]): Sql => sql.join(chunks, sql`, `);

@@ -151,7 +151,8 @@ export async function openResults(
   for (const { reader, result, row } of found) {
     let target: Row | null = null;
     for (const [field, path] of reader.values) {
-      target = parentOf(result, path) as Row;
+      target = parentOf(result, path);
+      if (!target) continue;
       target[keyOf(path)] = row[field.property];
       // The old column may still hold an erased value, and the core refuses a write to either.
       if (field.moved && keyOf(path) === field.property)

@@ -223,7 +223,7 @@ export async function sendBatch(handle: Handle, queries: { _prepare(): Prepared 
     for (const [at, one] of all.entries()) {
       const own = one instanceof Planned ? await one.stage(run, 'execute') : undefined;
       staged[at] = own;
-      prepared.push(own ? (one as Planned).real(own) : (one as Prepared));
+      prepared.push(own ? (one as Planned).real(own) : one);
     }
     return (await handle.db.batch?.(prepared.map((one) => ({ _prepare: () => one })))) ?? [];
   });

@@ -70,15 +70,9 @@ export class PostgresRunner extends PostgresQueryRunner {
       try {
         mayHaveCommitted = !isWrite;
         // A write needs the settings that only a transaction can carry.
-        const [, result] = await Promise.all(
-          connection.together(
-            () =>
-              [
-                isWrite && this.send(connection, this.begin()),
-                this.send(connection, text, values),
-              ] as const,
-          ),
-        );
+        const statement = () => this.send(connection, text, values);
+        const afterBegin = () => Promise.all([this.send(connection, this.begin()), statement()]);
+        const result = isWrite ? (await connection.together(afterBegin))[1] : await statement();
         mayHaveCommitted = true;
         if (isWrite) await this.send(connection, 'COMMIT');
         return result;
