@@ -7,7 +7,8 @@ export const ROLE_TOKEN_PREFIX = 'fkr_';
 /** Of the JWTs that the user service gives at a login. */
 export const LOGIN_ISSUER = 'fieldkey';
 export const LOGIN_ALGORITHM = 'HS256';
-const LOGIN_HEADER = Buffer.from(`{"alg":"${LOGIN_ALGORITHM}","typ":"JWT"}`).toString('base64url');
+/** Cut to whole groups of Base64, so that it does not depend on what follows in the header. */
+const LOGIN_START = Buffer.from(`{"alg":"${LOGIN_ALGORITHM}"`).toString('base64url', 0, 12);
 
 const SUPPLIED = { minLength: 32, maxLength: 1024, minDistinct: 8 };
 
@@ -24,7 +25,7 @@ export function kindOfToken(token: string): 'static' | 'login' | 'jwt' | 'role' 
   if (token.startsWith(ROLE_TOKEN_PREFIX)) return 'role';
   const [first, last] = [token.indexOf('.'), token.lastIndexOf('.')];
   if (first < 0 || token.indexOf('.', first + 1) !== last) return 'static';
-  if (!token.startsWith(LOGIN_HEADER)) return 'jwt';
+  if (!token.startsWith(LOGIN_START)) return 'jwt';
   const claims = Buffer.from(token.slice(first + 1, last), 'base64url');
   return claims.includes(`"iss":"${LOGIN_ISSUER}"`) ? 'login' : 'jwt';
 }
