@@ -108,6 +108,8 @@ export async function sealRows(
     for (const [column, own] of columns)
       column.setEntityValue(row, own instanceof CipherText ? own.text : own);
     if (sealed) texts.set(sealed.aad + sealed.cipherText, field.encode(value));
+    // A deferred value has no key yet, and `complete` must still find the key that it last had.
+    if (waiting.has(write as Planned)) return;
     // Not in the caller's object: that may be a template for other rows.
     rememberWrite(cipher, undefined, write);
   };
