@@ -144,7 +144,7 @@ const onMysql = () =>
     { DIALECT: 'mysql', ARRANGEMENTS: ['one process'] },
     {
       ...withServers('mysql/start-server'),
-      testPathIgnorePatterns: patternsOf(SAME_ON_EVERY_SERVER),
+      testPathIgnorePatterns: [...patternsOf(SAME_ON_EVERY_SERVER), '<rootDir>/test/orm/'],
     },
   );
 
@@ -154,7 +154,10 @@ const onPostgres = () =>
     'postgres',
     ['\\.db\\.test\\.ts$', 'test/postgres/.*\\.test\\.ts$'],
     { DIALECT: 'postgres', ARRANGEMENTS: ['two services'] },
-    { ...withServers('postgres/start-server'), testPathIgnorePatterns: ['<rootDir>/test/sdk/'] },
+    {
+      ...withServers('postgres/start-server'),
+      testPathIgnorePatterns: ['<rootDir>/test/(sdk|orm)/'],
+    },
   );
 
 // The plugin's everyday tests again, on the pairs that the other suites leave out.
