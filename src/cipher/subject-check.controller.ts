@@ -4,9 +4,9 @@ import type { FastifyRequest } from 'fastify';
 import type { ClientCaller } from '../common/access/caller';
 import { outsideCategories, Permit, reachesCategory } from '../common/access/permission';
 import { originOf } from '../common/access/request-parameters';
-import { LIMITS } from '../common/base/limits';
-import { Field, List, Rule, Text } from '../common/http/fields';
+import { Field, List, Rule } from '../common/http/fields';
 import { parseCipherId } from '../crypto/cipher-id';
+import { RequiredSubjectField } from './audit/audit.dto';
 import { SharedCommit } from './commit/shared-commit';
 import { Restrictions } from './erasure/restrictions/restrictions';
 import { Keyring } from './keyring/keyring';
@@ -21,7 +21,7 @@ class SubjectCheck {
   @Field('From `/encrypt`', {}, { type: String }, Rule(`must be ${CIPHER_ID_FORM}`, isCipherId))
   cipherId!: CipherId;
 
-  @Text('Whose key it should be', { nonEmpty: true, maxCharacters: LIMITS.subjectCharacters })
+  @RequiredSubjectField('Whose key it should be')
   subject!: string;
 
   @CategoryField('For the key of a sealed value: the category that it should have')

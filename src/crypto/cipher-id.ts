@@ -6,7 +6,7 @@ const ID_BYTES = 16;
 const TIME_BYTES = 6;
 // As the start of a UUIDv7 this is a date past the year 10000, so the two kinds cannot meet.
 const IMPORTED_MARK = 0xff;
-const UUID = /^(?!ff)[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
+const UUID = /^[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
 const DECIMAL = /^\d{1,20}$/;
 
 /** Stands in for an id that did not parse, and matches no row. */
@@ -42,8 +42,13 @@ export function firstIdAt(time: number): Buffer {
 
 /** The stored form of a cipher id, or undefined for a text that no key can have as its id. */
 export function parseCipherId(text: string, namespace: string): Buffer | undefined {
-  if (UUID.test(text)) return Buffer.from(text.replaceAll('-', ''), 'hex');
-  return parseImportedId(text, namespace);
+  const id = parseUuid(text);
+  return id && id[0] !== IMPORTED_MARK ? id : parseImportedId(text, namespace);
+}
+
+/** Of any version and variant. */
+export function parseUuid(text: string): Buffer | undefined {
+  return UUID.test(text) ? Buffer.from(text.replaceAll('-', ''), 'hex') : undefined;
 }
 
 /** 0xff ‖ first 7 bytes of SHA-256(namespace) ‖ the old id as a 64-bit number */

@@ -1,10 +1,10 @@
 import { ApiProperty } from '@nestjs/swagger';
-import { LIMITS } from '../../common/base/limits';
 import { Choice, Field, Integer, Rule, Text } from '../../common/http/fields';
 import {
   ActorField,
   AuditQuery,
   OperationsField,
+  RequiredSubjectField,
   SubjectField,
   TimeField,
 } from '../audit/audit.dto';
@@ -102,7 +102,7 @@ export class EntrySearchRequest extends AuditQuery {
 }
 
 export class SubjectRecordRequest {
-  @Text('Whose record', { nonEmpty: true, maxCharacters: LIMITS.subjectCharacters })
+  @RequiredSubjectField('Whose record')
   subject!: string;
 
   @Flag('Add `details` to the answer')

@@ -8,6 +8,15 @@ import { PageQuery } from '../../common/http/page';
 export const SubjectField = (description: string) =>
   Text(description, { optional: true, nonEmpty: true, maxCharacters: LIMITS.subjectCharacters });
 
+export const RequiredSubjectField = (description: string) =>
+  Text(description, { nonEmpty: true, maxCharacters: LIMITS.subjectCharacters });
+
+export const OnBehalfOfField = () =>
+  Text('On whose behalf, for the audit trail', {
+    optional: true,
+    maxCharacters: LIMITS.actorCharacters,
+  });
+
 export const TimeField = (description: string) =>
   Text(
     description,
@@ -39,10 +48,7 @@ export const ClientField = (description: string, options?: { optional: true }) =
   );
 
 export class Attributed {
-  @Text('On whose behalf, for the audit trail', {
-    optional: true,
-    maxCharacters: LIMITS.actorCharacters,
-  })
+  @OnBehalfOfField()
   actor?: string;
 
   @Text('Why, for the audit trail', { optional: true, maxCharacters: LIMITS.reasonCharacters })

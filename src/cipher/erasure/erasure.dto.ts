@@ -3,7 +3,12 @@ import { LIMITS } from '../../common/base/limits';
 import { Field, hasAtMostCharacters, List, Rule, Text } from '../../common/http/fields';
 import { ItemError } from '../../common/http/item-error';
 import { PageQuery } from '../../common/http/page';
-import { Attributed, SubjectField } from '../audit/audit.dto';
+import {
+  Attributed,
+  OnBehalfOfField,
+  RequiredSubjectField,
+  SubjectField,
+} from '../audit/audit.dto';
 import { CategoryField } from '../keys/category-field';
 import { CIPHER_ID_FORM, type CipherId, isCipherId } from '../keys/cipher-id-field';
 
@@ -75,10 +80,7 @@ export class UserShredRequest {
   )
   replacedCipherIds?: CipherId[];
 
-  @Text('On whose behalf, for the audit trail', {
-    optional: true,
-    maxCharacters: LIMITS.actorCharacters,
-  })
+  @OnBehalfOfField()
   actor?: string;
 }
 
@@ -96,7 +98,7 @@ export class ShreddedBatch {
 }
 
 export class SubjectKeysRequest extends PageQuery {
-  @Text('Whose keys to list', { nonEmpty: true, maxCharacters: LIMITS.subjectCharacters })
+  @RequiredSubjectField('Whose keys to list')
   subject!: string;
 }
 

@@ -10,7 +10,7 @@ import {
 } from '../../common/database/database';
 import { FIRST_IMPORTED_ID, firstIdAt, timeOfId } from '../../crypto/cipher-id';
 import { Scheme } from '../../crypto/record-key';
-import type { KeyRow, KeyState, LiveKey, WrappedKey } from './key-row';
+import { type KeyRow, type KeyState, type LiveKey, liveRow, type WrappedKey } from './key-row';
 import { RecordKeyRow } from './record-key.entity';
 import { isNotHeldSql, selectionSql, type SubjectSelection } from './subject-key';
 
@@ -283,20 +283,9 @@ async function select<Row extends KeyRow = KeyRow>(
 }
 
 function decode(row: StoredRow): KeyRow {
-  const { id, namespace, scheme, wrappingKeyId, wrappedKey, subjectHash, destroyedAt } = row;
-  let { expiresAt } = row;
-  if (destroyedAt === null)
-    return {
-      state: 'live',
-      id,
-      namespace,
-      scheme,
-      wrappingKeyId,
-      wrappedKey,
-      subjectHash,
-      expiresAt,
-    };
+  const { id, namespace, scheme, wrappingKeyId, wrappedKey, destroyedAt } = row;
+  if (destroyedAt === null) return liveRow(row, scheme, wrappingKeyId, wrappedKey);
   if (destroyedAt !== WAITING) return { state: 'destroyed', id, namespace };
-  expiresAt &&= expiresAt - EXPIRY_SHIFT;
+  const expiresAt = row.expiresAt && row.expiresAt - EXPIRY_SHIFT;
   return { state: 'waiting', id, namespace, scheme, wrappingKeyId, wrappedKey, expiresAt };
 }

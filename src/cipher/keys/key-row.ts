@@ -41,7 +41,7 @@ export function holdsKey(row?: KeyRow): row is WrappedKey {
 export function liveRow(
   { id, namespace, subjectHash, expiresAt }: KeyAttributes,
   scheme: number,
-  { id: wrappingKeyId }: OpenKey,
+  wrappingKeyId: Buffer,
   wrappedKey: Buffer,
 ): LiveKey {
   return {
@@ -57,7 +57,7 @@ export function liveRow(
 }
 
 export function wrapRow(wrapping: OpenKey, key: RecordKey, attributes: KeyAttributes): LiveKey {
-  return liveRow(attributes, key.scheme, wrapping, wrapKey(wrapping, key, attributes));
+  return liveRow(attributes, key.scheme, wrapping.id, wrapKey(wrapping, key, attributes));
 }
 
 /** The same row in the same state, with its key wrapped anew. */

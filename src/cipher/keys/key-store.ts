@@ -79,7 +79,7 @@ export class KeyStore {
     await this.store(events, along, async (wrapping) => {
       sealed = await seal(wrapping.key, values.map(unsealed));
       return sealed.map(([, wrappedKey], at) =>
-        liveRow(values[at] as NewValue, NEW_SCHEME, wrapping, wrappedKey),
+        liveRow(values[at] as NewValue, NEW_SCHEME, wrapping.id, wrappedKey),
       );
     });
     return sealed.map(([cipherText]) => cipherText);

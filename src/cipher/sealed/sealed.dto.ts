@@ -1,15 +1,14 @@
 import { ApiProperty } from '@nestjs/swagger';
-import { LIMITS } from '../../common/base/limits';
 import { List, Text } from '../../common/http/fields';
 import { ItemError } from '../../common/http/item-error';
-import { Attributed, SubjectField } from '../audit/audit.dto';
+import { Attributed, RequiredSubjectField, SubjectField } from '../audit/audit.dto';
 import { AadField, type Encoding, EncodingField, PlainValue } from '../cipher.dto';
 import { CategoryField } from '../keys/category-field';
 
 const CATEGORY = "Which of the subject's keys to use; `default` by default";
 
 export class SealItem extends PlainValue {
-  @Text('Whose value this is', { nonEmpty: true, maxCharacters: LIMITS.subjectCharacters })
+  @RequiredSubjectField('Whose value this is')
   subject!: string;
 
   @CategoryField(CATEGORY)

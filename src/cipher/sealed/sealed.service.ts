@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { outsideCategories, reachesCategory } from '../../common/access/permission';
 import { invalid, Problem } from '../../common/base/errors';
 import { itemError } from '../../common/http/item-error';
-import { formatCipherId } from '../../crypto/cipher-id';
+import { formatCipherId, parseUuid } from '../../crypto/cipher-id';
 import { keyIdOf, openUnder, sealUnder } from '../../sdk/client/sealed-value';
 import { type AuditEvent, valuesTarget } from '../audit/audit-event';
 import { ClientBudgets } from '../budgets/client-budgets';
@@ -77,24 +77,29 @@ export class SealedService {
     const { origin, client } = requester;
     const wanted = items.map((item, at) => readLeaseItem(item, at));
     const names = wanted.map((one) =>
-      'keyId' in one ? one.keyId : `${one.category} ${one.subject}`,
+      'id' in one ? one.id.toString('hex') : `${one.category} ${one.subject}`,
     );
     await this.budgets.spend(origin, 'lease', new Set(names).size);
-    const ids = wanted.map((one) => ('keyId' in one ? bytesOf(one.keyId) : undefined));
-    const [keys, seconds] = await Promise.all([
+    const ids = wanted.map((one) => ('id' in one ? one.id : undefined));
+    const [keysById, seconds] = await Promise.all([
       this.keys.ofIds(requester, ids),
       this.namespaces.leaseSecondsOf(origin.namespace),
     ]);
     const owners = wanted.flatMap((one) =>
       'subject' in one && reachesCategory(client, one.category) ? one : [],
     );
-    let uses: [UsedKey | undefined, Buffer | Problem][] = [];
-    await this.keys.ofOwners({ origin, operation: 'lease' }, owners, (ownKeys) => {
-      owners.forEach(({ at }, index) => (keys[at] = ownKeys[index]));
-      uses = keys.map((key) => [key, key?.secret ?? outsideCategories(client)]);
-      return eventsOf({ origin, operation: 'lease', actor, reason }, uses);
-    });
-    const results = uses.map(([key, secret]) =>
+    const usesOf = (ownKeys: UsedKey[]) => {
+      const byItem = new Map(owners.map(({ at }, index) => [at, ownKeys[index]]));
+      return keysById.map((found, at): [UsedKey | undefined, Buffer | Problem] => {
+        const key = found ?? byItem.get(at);
+        return [key, key?.secret ?? outsideCategories(client)];
+      });
+    };
+    const call = { origin, operation: 'lease' } as const;
+    const ownKeys = await this.keys.ofOwners(call, owners, (keys) =>
+      eventsOf({ ...call, actor, reason }, usesOf(keys)),
+    );
+    const results = usesOf(ownKeys).map(([key, secret]) =>
       secret instanceof Problem
         ? itemError(secret)
         : { keyId: formatCipherId((key as UsedKey).id), key: secret.toString('base64') },
@@ -103,19 +108,15 @@ export class SealedService {
   }
 }
 
-function readLeaseItem(item: LeaseItem, at: number): KeyOwner | { keyId: string } {
+function readLeaseItem(item: LeaseItem, at: number): KeyOwner | { id: Buffer } {
   const { subject, category = DEFAULT_CATEGORY, keyId } = item;
   const path = `items[${at}].`;
   if (subject !== undefined && keyId === undefined) return { subject, category, at };
   if (keyId === undefined || subject !== undefined || item.category !== undefined)
     throw invalid(`${path}keyId`, 'must be given alone, or else subject, with any category');
-  if (!/^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i.test(keyId))
-    throw invalid(`${path}keyId`, 'must be a UUID');
-  return { keyId: keyId.toLowerCase() };
-}
-
-function bytesOf(uuid: string): Buffer {
-  return Buffer.from(uuid.replaceAll('-', ''), 'hex');
+  const id = parseUuid(keyId);
+  if (!id) throw invalid(`${path}keyId`, 'must be a UUID');
+  return { id };
 }
 
 /** One entry for each key and outcome, with the number of values. */

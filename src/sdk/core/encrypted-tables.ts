@@ -4,16 +4,12 @@ import { backfill, type BackfillReport, verify, type VerifyReport } from './back
 import { type EraseSubjectOptions, Erasure } from './erase';
 import { UnencryptedWriteError } from './errors';
 import { exportSubject, type SubjectExport } from './export';
+import { checkFieldsOptions, type EncryptFieldsOptions } from './fields-options';
 import { type Row, textOf } from './model/column';
 import type { Field, FieldIndex } from './model/field';
+import { storedTerm } from './model/index-terms';
 import type { Connection, Model } from './model/model';
-import {
-  type Cell,
-  checkFieldsOptions,
-  type EncryptFieldsOptions,
-  FieldCipher,
-  storedTerm,
-} from './rows/field-cipher';
+import { type Cell, FieldCipher } from './rows/field-cipher';
 import { type Change, openRows, type Sealed, sealRows } from './rows/plain-rows';
 import { shareSnapshots } from './rows/snapshots';
 import { Table } from './rows/table';

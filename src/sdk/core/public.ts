@@ -9,7 +9,7 @@ export {
   UnencryptedWriteError,
 } from './errors';
 export type { SubjectExport } from './export';
+export type { EncryptFieldsOptions } from './fields-options';
 export type { BlindIndexOptions, FieldOptions, NamedIndexOptions } from './model/options';
 export type { DeclaredSubject } from './model/subject';
-export type { EncryptFieldsOptions } from './rows/field-cipher';
 export type { WalkOptions } from './scan';

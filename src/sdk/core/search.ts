@@ -3,8 +3,9 @@ import { isFirstWarning, warn } from './errors';
 import { CODECS, dayOf } from './model/codecs';
 import { type Column, valueOf } from './model/column';
 import type { Field, FieldIndex } from './model/field';
+import { searchTerm, storedTerm } from './model/index-terms';
 import type { Connection } from './model/model';
-import { type FieldCipher, searchTerm, storedTerm } from './rows/field-cipher';
+import type { FieldCipher } from './rows/field-cipher';
 import { collationWarning } from './rows/old-column';
 import { Table } from './rows/table';
 

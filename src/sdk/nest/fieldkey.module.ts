@@ -12,7 +12,8 @@ import type { DataSource } from 'typeorm';
 import { type ClientOptions, FieldkeyClient } from '../client';
 import { EncryptedFields, type EncryptFieldsOptions } from '../typeorm';
 import { expectCipher } from '../typeorm/rows/attachments';
-import { checkFieldsOptions, FieldCipher } from '../core/rows/field-cipher';
+import { checkFieldsOptions } from '../core/fields-options';
+import { FieldCipher } from '../core/rows/field-cipher';
 
 /** A data source's name, with the options of `encryptFields` for it. */
 export interface FieldkeyDataSource extends EncryptFieldsOptions {

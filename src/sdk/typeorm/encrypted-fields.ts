@@ -17,7 +17,7 @@ import {
   type WalkOptions,
 } from '../core';
 import { Erasure } from '../core/erase';
-import { searchTerm } from '../core/rows/field-cipher';
+import { searchTerm } from '../core/model/index-terms';
 import { assertHooked } from './hooks/install';
 import { fieldsOf, modelOf, modelsOf } from './model/entity-model';
 import { attach, isAttached } from './rows/attachments';

@@ -2,12 +2,14 @@ import { ApiProperty } from '@nestjs/swagger';
 import { LIMITS } from '../../../common/base/limits';
 import { Rule, Text } from '../../../common/http/fields';
 import { PageQuery } from '../../../common/http/page';
-import { Attributed, SubjectField } from '../../audit/audit.dto';
+import {
+  Attributed,
+  OnBehalfOfField,
+  RequiredSubjectField,
+  SubjectField,
+} from '../../audit/audit.dto';
 import { CategoryField } from '../../keys/category-field';
 import { SubjectsField } from '../erasure.dto';
-
-const RequiredSubject = (description: string) =>
-  Text(description, { nonEmpty: true, maxCharacters: LIMITS.subjectCharacters });
 
 class Justified {
   @Text(
@@ -17,15 +19,12 @@ class Justified {
   )
   reason!: string;
 
-  @Text('On whose behalf, for the audit trail', {
-    optional: true,
-    maxCharacters: LIMITS.actorCharacters,
-  })
+  @OnBehalfOfField()
   actor?: string;
 }
 
 export class HoldRequest extends Justified {
-  @RequiredSubject('Whose keys to keep, also those that are made later')
+  @RequiredSubjectField('Whose keys to keep, also those that are made later')
   subject!: string;
 
   @CategoryField("Keeps only the key of this category's sealed values")
@@ -43,7 +42,7 @@ export class HoldSearch extends PageQuery {
 }
 
 export class ReopenRequest extends Attributed {
-  @RequiredSubject('Who may have values again')
+  @RequiredSubjectField('Who may have values again')
   subject!: string;
 }
 

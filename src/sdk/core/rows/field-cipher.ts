@@ -8,12 +8,13 @@ import {
   type SubjectCheckInput,
   type SubjectCheckResult,
 } from '../../client';
-import { checkDeadline } from '../../client/transport';
 import { type DamagedValue, DamagedValueError, UnencryptedWriteError } from '../errors';
+import type { EncryptFieldsOptions } from '../fields-options';
 import { groupBy } from '../lists';
 import { isSameValue } from '../model/codecs';
 import { type Row, valueOf, type Values } from '../model/column';
 import type { Field, FieldIndex } from '../model/field';
+import { storedTerm } from '../model/index-terms';
 import type { Connection } from '../model/model';
 import {
   isSealed,
@@ -26,15 +27,6 @@ import {
 } from '../model/stored-value';
 import { isPlaceholder } from './placeholders';
 import { RecentKeys } from './recent-keys';
-
-export interface EncryptFieldsOptions {
-  /** Goes before every default and declared subject, as in `acme/customer/7`. */
-  scope?: string;
-  /** For each request with its retries. Default: 3,000 in a transaction, 5,000 in a load or search. */
-  deadlineMs?: number;
-  /** If set, a query leaves a damaged value undefined and calls this, where it would throw. */
-  onDamaged?(this: void, error: DamagedValueError): void;
-}
 
 /** What opens a value, be it sealed or under a key of its own. */
 export interface Openable {
@@ -355,19 +347,6 @@ async function inTwo<Item extends object, Result>(
   return items.map((item) => (isOfFirst(item) ? one : two)?.next().value as Result);
 }
 
-// A misspelt `scope` that was ignored would let one tenant erase another.
-export function checkFieldsOptions(options: EncryptFieldsOptions): EncryptFieldsOptions {
-  if (typeof options !== 'object' || !options) throw new TypeError('The options must be an object');
-  const { scope, deadlineMs, onDamaged, ...rest } = options;
-  const [unknown] = Object.keys(rest);
-  if (unknown) throw new TypeError(`fieldkey has no option ${unknown}`);
-  if (scope !== undefined && (typeof scope !== 'string' || !/[^/]$/.test(scope)))
-    throw new TypeError('scope must be a text that is not empty and does not end with a slash');
-  if (onDamaged !== undefined && typeof onDamaged !== 'function')
-    throw new TypeError('onDamaged must be a function');
-  return { scope, deadlineMs: checkDeadline(deadlineMs), onDamaged };
-}
-
 export function damageOf(
   { field, row }: Cell,
   code: DamagedValue['code'],
@@ -398,20 +377,4 @@ export function isOutdated({ field, value, text, stored }: Reading): boolean {
   if (stored.mark) return true;
   if (value === null) return stored.cipherText !== null;
   return text === undefined || !isSameValue(field.codec, text, field.encode(value));
-}
-
-/** The text that an index hashes for a value, if any. */
-export function storedTerm(field: Field, index: FieldIndex, value: unknown): string | null {
-  const part = value !== null && index.part ? index.part(field.normalize(value)) : value;
-  return part === null || part === undefined ? null : searchTerm(field, index, part);
-}
-
-export function searchTerm(field: Field, index: FieldIndex, sought: unknown): string {
-  const text = index.part ? sought : field.encode(sought);
-  const term =
-    index.normalize && typeof text === 'string'
-      ? index.normalize(index.part ? sought : field.normalize(sought))
-      : text;
-  if (typeof term === 'string') return term;
-  throw new TypeError(`The index ${field.label}${index.suffix} works on strings`);
 }

@@ -4,7 +4,8 @@ import type { Values } from '../model/column';
 import type { Field } from '../model/field';
 import type { Connection } from '../model/model';
 import { type Mark, putStoredValue } from '../model/stored-value';
-import { type Cell, searchTerm, type Write } from './field-cipher';
+import { searchTerm } from '../model/index-terms';
+import type { Cell, Write } from './field-cipher';
 import { assertFits, findReal, type RealColumn, realColumnsOf } from './real-columns';
 import { Table } from './table';
 
