@@ -141,6 +141,37 @@ describe('a transaction', () => {
   });
 });
 
+describe('a prepared statement', () => {
+  let database;
+  const read = () => database.query('SELECT * FROM grown WHERE id = ANY(?::int[])', [[1, 2]]);
+
+  beforeAll(async () => {
+    await store.sql('keys', 'CREATE TABLE grown (id int8 PRIMARY KEY) WITH (autovacuum_enabled=0)');
+    database = await open(store.url('keys'));
+  });
+
+  test('serves again after it has failed', async () => {
+    const insert = (id) =>
+      database.insertAtomically([{ table: 'grown', columns: ['id'], rows: [[id]] }]);
+    await insert(1);
+    expect(await failureOf(insert(1))).toMatchObject({ kind: 'duplicate' });
+    await insert(2);
+    expect(await read()).toEqual([{ id: 1 }, { id: 2 }]);
+  });
+
+  test('stops scanning a table that has grown, though nothing analyzes it', async () => {
+    const plan = async () => {
+      await read();
+      return JSON.stringify(await database.query('EXPLAIN EXECUTE "SELECT_1" (\'{1,2}\')'));
+    };
+    await store.sql('keys', 'ANALYZE grown');
+    // A plan is kept once it has been used five times.
+    await eventually(async () => expect(await plan()).toMatch(/Seq Scan.*\$1/));
+    await store.sql('keys', 'INSERT INTO grown SELECT generate_series(3, 50000)');
+    await eventually(async () => expect(await plan()).toMatch(/Index/));
+  });
+});
+
 test('a host that hangs is left for the next', async () => {
   const [first, second] = [await startProxy(postgres.port), await startProxy(postgres.port)];
   const database = await open(store.url('keys', [first.port, second.port]), 6000);

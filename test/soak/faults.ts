@@ -10,7 +10,7 @@ import { primaryOf, replacePrimary, untilWhole } from './patroni';
 // `strike` ends the fault too. It gives false if it found nothing to hit, and is then repeated.
 
 /** On PostgreSQL, the shared inserts are one statement, which commits by itself. */
-const COMMIT = /COMMIT\0?$|WITH step0/;
+const COMMIT = /COMMIT\0?$|WITH step0|WITH_\d+\0/;
 
 const onInstance = (strike) => ({
   on: ({ instances }, { target }) => instances[target % instances.length],

@@ -2,17 +2,23 @@ import type { ConnectionOptions } from 'node:tls';
 import { Client, type Result } from 'pg';
 import { errorCodeOf } from '../../../base/errors';
 import { connectionError, fromPostgresError, isFromServer } from './errors';
+import { takesArrays } from './sql';
 import type { Address, PostgresLocation } from './url';
 import { resultTypes, toParameter } from './values';
 
-const IS_WRITABLE = `SELECT WHERE NOT pg_is_in_recovery()
+const IS_WRITABLE = `SELECT pg_backend_pid() AS pid WHERE NOT pg_is_in_recovery()
   AND current_setting('transaction_read_only') = 'off'`;
 
-/** One session with a server or a pooler. It keeps no state there, which a pooler would lose. */
+const PLAN_LIFETIME_MS = 1000;
+
+/** One session with a server or a pooler. It keeps no state that a pooler would lose. */
 export class Connection {
   isOpen = true;
   private readonly client: Client;
   private wasWaitCancelled = false;
+  /** The names of prepared statements, by their text. Undefined behind a pooler. */
+  private prepared?: Map<string, string>;
+  private plannedAt = performance.now();
   /** Why this side hung up while it was connecting. */
   private refusal?: Error;
 
@@ -48,7 +54,10 @@ export class Connection {
     try {
       if (this.location.parameters.channel_binding === 'require') this.requireChannelBinding();
       await this.client.connect();
-      if ((await this.query(IS_WRITABLE)).rowCount !== 1) throw connectionError('READ_ONLY');
+      const [session] = (await this.query(IS_WRITABLE)).rows as { pid: number }[];
+      if (!session) throw connectionError('READ_ONLY');
+      // A pooler greets with a process id that it made up, since the real one changes.
+      if (session.pid === this.client.processID) this.prepared = new Map();
     } catch (error) {
       this.destroy();
       // pg gives this one no code.
@@ -62,7 +71,10 @@ export class Connection {
   async query(sql: string, values?: unknown[]): Promise<Result> {
     let results;
     try {
-      results = await this.client.query(sql, values?.map(toParameter));
+      results = await this.client.query(
+        { text: sql, name: this.prepare(sql) },
+        values?.map(toParameter),
+      );
     } catch (error) {
       throw fromPostgresError(error);
     }
@@ -92,6 +104,20 @@ export class Connection {
   destroy(): void {
     this.isOpen = false;
     this.client.connection.stream.destroy();
+  }
+
+  /** Gives the name under which the server keeps this statement, if it is to keep it. */
+  private prepare(sql: string): string | undefined {
+    const { prepared } = this;
+    if (!prepared || !takesArrays(sql)) return undefined;
+    // A plan that was made for a small table would go on scanning all of it as it grows.
+    if (performance.now() - this.plannedAt > PLAN_LIFETIME_MS) {
+      this.plannedAt = performance.now();
+      // Whatever makes this fail also fails the statement behind it.
+      this.client.query({ text: 'DISCARD PLANS' }).catch(() => undefined);
+    }
+    if (!prepared.has(sql)) prepared.set(sql, `${sql.split(' ', 1)[0]}_${prepared.size}`);
+    return prepared.get(sql);
   }
 
   private refuse(code: string): void {

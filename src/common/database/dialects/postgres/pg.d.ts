@@ -13,9 +13,14 @@ declare module 'pg' {
     constructor(config: object);
     /** Emits each message of the server under its name. */
     readonly connection: EventEmitter & { stream: Socket };
+    /** As the other side gave it at the start. */
+    readonly processID: number | null;
     connect(): Promise<unknown>;
     /** A text of several statements gives a result for each. */
-    query(sql: string, values?: unknown[]): Promise<Result | Result[]>;
+    query(
+      statement: { text: string; name?: string },
+      values?: unknown[],
+    ): Promise<Result | Result[]>;
     end(): Promise<void>;
   }
 

@@ -60,3 +60,8 @@ export function insertStatement(inserts: Insert[]): [sql: string, values: Buffer
   });
   return [`WITH ${steps.join(',')} SELECT ${SHOW_WARNINGS}`, values];
 }
+
+/** The busiest statements take their rows as arrays, so a few texts serve any number of rows. */
+export function takesArrays(sql: string): boolean {
+  return /\$1::\w+\[\]/.test(sql);
+}
