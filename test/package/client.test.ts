@@ -4,7 +4,7 @@ import { dirname, join } from 'node:path';
 import { OFFLINE } from '../orm/prisma/generate';
 import { ROOT } from '../support/process';
 import { onCleanUp, temporaryFolder } from '../support/resources';
-import { checkTypes, codeBlock, shell, TSC } from './project';
+import { checkTypes, codeBlock, installCommandOf, shell, TSC } from './project';
 
 const manifestOf = (folder) => JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
 let tarball, service;
@@ -109,7 +109,7 @@ test('the Prisma example generates, compiles and runs', async () => {
   // Without scripts, Prisma downloads no engine and SQLite is not compiled again.
   await shell(
     project,
-    `npm install --ignore-scripts --prefer-offline --no-audit --no-fund '${tarball}'`,
+    `cp '${tarball}' . && ${installCommandOf('docs/prisma.md')} --ignore-scripts --prefer-offline --no-audit`,
   );
   const driver = join(project, 'node_modules/better-sqlite3');
   await shell(

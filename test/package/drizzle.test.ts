@@ -3,7 +3,7 @@ import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT } from '../support/process';
 import { onCleanUp, temporaryFolder } from '../support/resources';
-import { shell, TSC } from './project';
+import { installCommandOf, shell, TSC } from './project';
 
 let project;
 
@@ -12,7 +12,7 @@ beforeAll(async () => {
   for (const name of ['package.json', 'tsconfig.json', 'src'])
     cpSync(join(ROOT, 'examples/drizzle', name), join(project, name), { recursive: true });
   await shell(ROOT, `npm run -s --ignore-scripts pack:client -- --pack-destination '${project}'`);
-  await shell(project, 'npm install --prefer-offline --no-audit --no-fund ./fieldkey-client-*.tgz');
+  await shell(project, `${installCommandOf('docs/drizzle.md')} --prefer-offline --no-audit`);
 });
 
 test('the Drizzle example runs on the tables that drizzle-kit makes of its schema', async () => {

@@ -15,6 +15,11 @@ export function codeBlock(page, containing) {
   return [...blocks].map(([, code]) => code).find((code) => code.includes(containing));
 }
 
+/** The page's own command, so that a wrong file name there fails. */
+export function installCommandOf(page) {
+  return /^npm install .*/m.exec(codeBlock(page, 'npm install'))[0];
+}
+
 /** Compiles a caller of the client as ESM and as CommonJS. */
 export async function checkTypes(project, entryPoint) {
   const caller = `
