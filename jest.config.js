@@ -60,7 +60,7 @@ const project = (displayName, testRegex, more) => ({
   testPathIgnorePatterns: Object.keys(SLOW_SUITES)
     .filter((name) => name !== suite)
     .map((name) => `<rootDir>/test/${name}/`),
-  transform: { '\\.ts$': ['ts-jest', { diagnostics: false }] },
+  transform: { '\\.ts$': '<rootDir>/test/support/transformer.cjs' },
   testEnvironment: '<rootDir>/test/support/environment.cjs',
   setupFilesAfterEnv: ['<rootDir>/test/support/after-each-file.ts'],
   ...more,
