@@ -1,9 +1,12 @@
 import assert from 'node:assert/strict';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 import { FieldkeyClient } from '../../src/sdk/client';
 import { Postgres, queryPostgres } from '../../test/support/postgres';
-import { onCleanUp, times, withCleanUp } from '../../test/support/resources';
+import { onCleanUp, times } from '../../test/support/resources';
 import { Store } from '../../test/support/store';
 import { FIELDS, ORMS, PAGE } from '../adapters/orms';
+import { ratioOf } from '../load';
 import { milliseconds, table, whole } from '../report';
 import { serveAsShipped } from '../subjects';
 
@@ -20,43 +23,47 @@ export default async function adapters(
 ) {
   assert.match(count, /^[1-9]\d*$/, '--rows takes a whole number');
   const { port } = await Postgres.create({ shared_buffers: `${bufferPool}B`, max_wal_size: '2GB' });
-  const location = { host: '127.0.0.1', port, username: 'postgres', database: 'application' };
-  const sql = (text, values) => queryPostgres(port, text, values, location.database);
-  await queryPostgres(port, 'CREATE DATABASE application');
-  const [pages, backfills] = [[], []];
-  for (const [at, [name, open]] of Object.entries(ORMS).entries())
-    await withCleanUp(async () => {
-      console.error(`Measuring ${name}`);
-      // A store of its own, so that each backfill starts without keys.
-      const store = await Store.create({ dialect: 'postgres', port });
-      const token = await store.client('bench');
-      const client = new FieldkeyClient({ url: (await serveAsShipped(store)).url, token });
-      onCleanUp(() => client.close());
-      const scope = `orm${at}`;
-      await fillTables(sql, client, scope, Number(count));
-      const orm = await open(location, client, scope);
-      if (orm.page) pages.push([name, ...(await timePages(orm, client, scope, rounds))]);
-      backfills.push([name, ...(await timeBackfill(orm, Number(count)))]);
-    });
+  const store = await Store.create({ dialect: 'postgres', port });
+  const token = await store.client('bench');
+  const client = new FieldkeyClient({ url: (await serveAsShipped(store)).url, token });
+  onCleanUp(() => client.close());
+  const [orms, pages] = [[], []];
+  for (const [at, [name, open]] of Object.entries(ORMS).entries()) {
+    const scope = `orm${at}`;
+    await queryPostgres(port, `CREATE DATABASE ${scope}`);
+    const sql = (text, values) => queryPostgres(port, text, values, scope);
+    await createTables(sql, client, scope);
+    const location = { host: '127.0.0.1', port, username: 'postgres', database: scope };
+    const orm = await open(location, client, scope);
+    if (orm.page) pages.push([name, ...(await timePages(orm, client, scope, rounds))]);
+    orms.push({ ...orm, name, sql, runs: [] });
+  }
+  for (let round = 1; round <= rounds; round++) {
+    console.error(`Round ${round} of ${rounds}`);
+    for (const orm of orms) orm.runs.push(await timeBackfill(orm, Number(count)));
+  }
   table(
     `A page of ${PAGE} rows with three sealed fields, on PostgreSQL (target: at most 25% more)`,
     ['ORM', 'Plain query and client.open: ms', 'With the adapter: ms', 'Added'],
     pages,
   );
+  const ratesOf = ({ runs }) => ({ rates: runs.map(({ rate }) => rate) });
   table(
-    `Moving a column of ${whole(count)} rows, on PostgreSQL`,
-    ['ORM', 'Rows a second', "Caller's CPU µs a row", 'Peak heap MiB: first half', 'Second half'],
-    backfills,
+    `Moving a column of ${whole(count)} rows, on PostgreSQL (target: 1× two columns)`,
+    ['ORM', 'Rows a second', 'Against two columns', 'Live heap MiB: at a tenth', 'At nine tenths'],
+    orms.map((orm) => {
+      const figure = (name) => whole(median(orm.runs.map((run) => run[name])));
+      const { text } = ratioOf(ratesOf(orm), ratesOf(orms[0]));
+      return [orm.name, figure('rate'), text, figure('earlyHeap'), figure('lateHeap')];
+    }),
   );
 }
 
-async function fillTables(sql, client, scope, count) {
-  await sql(`DROP TABLE IF EXISTS person, customer;
+async function createTables(sql, client, scope) {
+  await sql(`
     CREATE TABLE person (id serial PRIMARY KEY, city text, ${FIELDS.map((name) => `${name}_cipher_text text`)});
     CREATE TABLE customer (id serial PRIMARY KEY, email text, email_cipher_text text,
-      email_cipher_id varchar(64), email_moved varchar(64));
-    INSERT INTO customer (email) SELECT 'customer' || n || '@example.com' FROM generate_series(1, ${count}) n;
-    ANALYZE customer`);
+      email_cipher_id varchar(64), email_moved varchar(64))`);
   for (const id of times(PAGE, (at) => at + 1)) {
     const subject = `${scope}/person/${id}`;
     const sealed = await client.seal(
@@ -97,18 +104,24 @@ async function timePages({ plainPage, page }, client, scope, rounds) {
   ];
 }
 
-async function timeBackfill({ backfill }, count) {
-  const peaks = [0, 0];
+function liveHeapMib() {
+  setFlagsFromString('--expose-gc');
+  runInNewContext('gc')();
+  return process.memoryUsage().heapUsed / 2 ** 20;
+}
+
+/** The ids go on from the last round, so each row needs a new key. */
+async function timeBackfill({ backfill, sql }, count) {
+  await sql(`TRUNCATE customer;
+    INSERT INTO customer (email) SELECT 'customer' || n || '@example.com' FROM generate_series(1, ${count}) n;
+    ANALYZE customer`);
+  let earlyHeap, lateHeap;
   const onProgress = ({ rows }) => {
-    const half = rows > count / 2 ? 1 : 0;
-    peaks[half] = Math.max(peaks[half], process.memoryUsage().heapUsed);
+    if (rows >= 0.1 * count) earlyHeap ??= liveHeapMib();
+    if (rows >= 0.9 * count) lateHeap ??= liveHeapMib();
   };
-  const [started, cpu] = [performance.now(), process.cpuUsage()];
+  const started = performance.now();
   const { written } = await backfill({ onProgress });
-  const seconds = (performance.now() - started) / 1000;
-  const { user, system } = process.cpuUsage(cpu);
   assert.equal(written, count);
-  return [count / seconds, (user + system) / count, ...peaks.map((bytes) => bytes / 2 ** 20)].map(
-    whole,
-  );
+  return { rate: (count * 1000) / (performance.now() - started), earlyHeap, lateHeap };
 }
