@@ -81,17 +81,18 @@ export async function alternate(cases, { rounds, seconds }) {
       results[index].push(await measure(load, connections, seconds));
   }
   return cases.map(({ subject, work }, index) => {
-    const sorted = (figure) => results[index].map((result) => result[figure]).sort((a, b) => a - b);
-    const [rate, p50, p99] = ['rate', 'p50', 'p99'].map((figure) => median(sorted(figure)));
+    const all = (figure) => results[index].map((result) => result[figure]);
+    const [rate, p50, p99] = ['rate', 'p50', 'p99'].map((figure) => median(all(figure)));
+    const rates = all('rate');
     return {
       subject,
       work,
       rate,
       p50,
       p99,
-      lowest: sorted('rate')[0],
-      highest: sorted('rate').at(-1),
-      rates: results[index].map((result) => result.rate),
+      lowest: Math.min(...rates),
+      highest: Math.max(...rates),
+      rates,
     };
   });
 }
@@ -103,6 +104,7 @@ export function ratioOf(own, other) {
   return { ratio, text: `${ratio.toFixed(2)}× (${lowest.toFixed(2)}–${highest.toFixed(2)})` };
 }
 
-export function median(sorted) {
+export function median(numbers) {
+  const sorted = numbers.toSorted((a, b) => a - b);
   return (sorted[sorted.length >> 1] + sorted[(sorted.length - 1) >> 1]) / 2;
 }

@@ -23,7 +23,7 @@ export async function compareFile({ rounds }) {
     ['Work', 'MiB a second', 'Against the bare cipher'],
     Object.entries(WORK).map(([work, name]) => [
       name,
-      whole(median(ratesOf(work).rates.sort((a, b) => a - b))),
+      whole(median(ratesOf(work).rates)),
       ratioOf(ratesOf(work), ratesOf('bare')).text,
     ]),
   );

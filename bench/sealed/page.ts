@@ -42,7 +42,7 @@ async function measureWay(storeOptions, { write, read }) {
       latencies.push(performance.now() - started);
     }
     const bytes = ((await bytesOf(store, ...TABLES)) - before) / PAGES;
-    return { answers, bytes, latency: median(latencies.sort((a, b) => a - b)) };
+    return { answers, bytes, latency: median(latencies) };
   }
   const pages = times(PAGES, pageOf);
   const written = await phase(pages, write);

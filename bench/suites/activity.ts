@@ -4,7 +4,7 @@ import { packBlock } from '../../src/cipher/audit/block';
 import { DAY } from '../../src/common/base/time';
 import { sleep, times } from '../../test/support/resources';
 import { Store } from '../../test/support/store';
-import { measure, workload } from '../load';
+import { measure, median, workload } from '../load';
 import { milliseconds, table, whole } from '../report';
 import { serveAsShipped } from '../subjects';
 
@@ -14,8 +14,6 @@ const CLIENTS = 20;
 const CHAINS = 4;
 const CONNECTIONS = 64;
 const SUBJECT_KEYS = 200_000;
-
-const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
 
 function template(client) {
   const run = times(PER_BLOCK, (at) => ({

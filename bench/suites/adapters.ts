@@ -6,14 +6,13 @@ import { Postgres, queryPostgres } from '../../test/support/postgres';
 import { onCleanUp, times } from '../../test/support/resources';
 import { Store } from '../../test/support/store';
 import { FIELDS, ORMS, PAGE } from '../adapters/orms';
-import { ratioOf } from '../load';
+import { median, ratioOf } from '../load';
 import { milliseconds, table, whole } from '../report';
 import { serveAsShipped } from '../subjects';
 
 const WARM_UP = 200;
 const PAGES_PER_ROUND = 100;
 
-const median = (numbers) => numbers.toSorted((one, two) => one - two)[numbers.length >> 1];
 const aadOf = (scope, field, id) => JSON.stringify(['person', field, `${scope}/person/${id}`]);
 
 /** What each ORM's adapter adds to a page of rows, and how fast it moves a column. */

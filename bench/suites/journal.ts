@@ -7,6 +7,7 @@ import { JournalWriter } from '../../src/cipher/erasure/journal/journal-writer';
 import { newCipherId } from '../../src/crypto/cipher-id';
 import { temporaryFolder, times } from '../../test/support/resources';
 import { Store } from '../../test/support/store';
+import { median } from '../load';
 import { table, whole } from '../report';
 
 /** Through the service's own writer, which moves the store's cursor as a shred does. */
@@ -35,7 +36,7 @@ async function secondsToStart(store, env = {}) {
 async function medianStart(store, rounds, env?) {
   const samples = [];
   while (samples.length < rounds) samples.push(await secondsToStart(store, env));
-  return samples.sort((a, b) => a - b)[Math.floor(rounds / 2)];
+  return median(samples);
 }
 
 export default async function journal(mariadb, { rounds, rows = [1_000_000] }) {

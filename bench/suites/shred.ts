@@ -58,7 +58,7 @@ export default async function shred(mariadb, { rounds, rows = [5000], bufferPool
     const [encrypts, shreds] = ['encrypts', 'shreds'].map((work) => ({
       rates: results.slice(1).map((result) => result[work]),
     }));
-    const figures = [encrypts, shreds].map(({ rates }) => median(rates.toSorted((a, b) => a - b)));
+    const figures = [encrypts, shreds].map(({ rates }) => median(rates));
     lines.push([name, ...figures.map(whole), ratioOf(shreds, encrypts).text]);
   }
   table('Keys a second', ['Database', 'Encrypted in batches', 'Shredded in bulk', 'Ratio'], lines);
