@@ -3,8 +3,10 @@ import type { Database } from '../../database';
 type Query = (sql: string) => Promise<unknown[]>;
 
 // Leaves out NO_BACKSLASH_ESCAPES, under which the driver's escaping would not hold.
+// For a long IN list the server would trust its statistics, and scan a table that has outgrown them.
 const SESSION_SETTINGS = `SET NAMES utf8mb4 COLLATE utf8mb4_bin;
   SET SESSION sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION', autocommit = 1, foreign_key_checks = 1;
+  SET SESSION eq_range_index_dive_limit = 0 /*M! , in_predicate_conversion_threshold = 10000 */;
   SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED`;
 
 // These ask with SHOW, which ignores the names that a server does not know.
