@@ -184,11 +184,10 @@ export class SubjectKeyStore {
   }
 
   private make(namespace: string, owner: Owner, time: number): NewKey {
-    const { name, subjectHash, categoryTag } = owner;
+    const { subjectHash, categoryTag } = owner;
     const id = newSubjectKeyId(time, categoryTag);
     const key = { scheme: Scheme.subject, material: drawRandom(KEY_BYTES) };
     owner.key = { id, subjectHash, secret: key.material };
-    this.lastIds.set(name, id.toString('latin1'));
     return { id, namespace, subjectHash, expiresAt: null, key };
   }
 
