@@ -69,17 +69,25 @@ async function measureCalls({ call, valuesPerRequest, check }, seconds) {
   return { rate: (latencies.length * valuesPerRequest * 1000) / (now - started), p50, p99 };
 }
 
-/** Runs every case once per round, so that a drifting machine affects all alike. Gives medians. */
+/**
+ * Each item once per round, so that a drifting machine affects all alike. Every other round goes
+ * backwards, since a database may still be writing for the item before.
+ */
+export function* inTurns(items, rounds) {
+  for (let round = 1; round <= rounds; round++) {
+    console.error(`Round ${round} of ${rounds}`);
+    yield* round % 2 ? items : items.toReversed();
+  }
+}
+
+/** Measures the cases in turns, and gives medians. */
 export async function alternate(cases, { rounds, seconds }) {
   // V8 needs many thousand requests before it has optimized a server.
   for (const { load, connections } of cases)
     await measure(load, connections, connections === 64 ? 2 * seconds : 1);
   const results = cases.map(() => []);
-  for (let round = 1; round <= rounds; round++) {
-    console.error(`Round ${round} of ${rounds}`);
-    for (const [index, { load, connections }] of cases.entries())
-      results[index].push(await measure(load, connections, seconds));
-  }
+  for (const [index, { load, connections }] of inTurns([...cases.entries()], rounds))
+    results[index].push(await measure(load, connections, seconds));
   return cases.map(({ subject, work }, index) => {
     const all = (figure) => results[index].map((result) => result[figure]);
     const [rate, p50, p99] = ['rate', 'p50', 'p99'].map((figure) => median(all(figure)));

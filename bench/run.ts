@@ -39,7 +39,7 @@ const options = program
   .option('--peer <url>', 'an OpenBao server to compare with; its token goes in BAO_TOKEN')
   .option('--peer-pid <pid>', "the peer's process, to report its memory")
   .addOption(
-    new Option('--checkout <folder>', 'compare only with this built checkout of fieldkey').implies({
+    new Option('--checkout <folder>', 'a built checkout of fieldkey to compare with').implies({
       suite: ['checkout'],
     }),
   )

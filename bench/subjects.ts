@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { randomBytes, randomUUID } from 'node:crypto';
-import { openSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, openSync } from 'node:fs';
+import { join, resolve } from 'node:path';
 import { gcmSeal } from '../src/crypto/aes-gcm';
 import { caller } from '../test/support/http';
 import { asServer, launch, peakMib } from '../test/support/process';
@@ -61,6 +61,13 @@ function singleValueLoads(server, token, stored) {
     encrypt: workload({ url: `${server.url}/encrypt`, headers, bodies: [REQUEST], check: opens }),
     decrypt: workload({ url: `${server.url}/decrypt`, headers, bodies, check: isValue }),
   };
+}
+
+/** The command of another checkout, by the one path that every release has. */
+export function commandIn(checkout) {
+  const main = resolve(checkout, 'dist/src/cli/main.js');
+  assert.ok(existsSync(main), `${main} is missing; run "npm run build" in that checkout`);
+  return main;
 }
 
 /** As shipped: default settings, with the log going to a file. */

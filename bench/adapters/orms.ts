@@ -1,10 +1,6 @@
 import 'reflect-metadata';
 import { drizzle } from 'drizzle-orm/node-postgres';
 import { pgTable, serial, text } from 'drizzle-orm/pg-core';
-import { Column, DataSource, Entity, PrimaryGeneratedColumn } from 'typeorm';
-import * as forDrizzle from '../../src/sdk/drizzle';
-import * as forPrisma from '../../src/sdk/prisma';
-import * as forTypeorm from '../../src/sdk/typeorm';
 import { adapterFor, modulesFor } from '../../test/orm/prisma/generate';
 import { installPrisma } from '../../test/orm/prisma/install';
 import { onCleanUp } from '../../test/support/resources';
@@ -16,7 +12,9 @@ export const PAGE = 50;
 
 const perField = (valueOf) => Object.fromEntries(FIELDS.map((name) => [name, valueOf(name)]));
 
-async function typeorm(location, client, scope, sealed = true) {
+/** `load` is the `require` of a checkout, which has a TypeORM of its own. */
+function typeormOf(load, location) {
+  const { Column, DataSource, Entity, PrimaryGeneratedColumn } = load('typeorm');
   const entity = (table, properties) => {
     class Row {}
     for (const [name, all] of Object.entries({ id: PrimaryGeneratedColumn(), ...properties }))
@@ -29,12 +27,24 @@ async function typeorm(location, client, scope, sealed = true) {
     onCleanUp(() => source.destroy());
     return source;
   };
-  const { Encrypted, encryptFields } = forTypeorm;
+  return { ...load('fieldkey/typeorm'), Column, entity, connect };
+}
+
+/** A key per value, as every release can do it. */
+export async function twoColumns({ load, location, client }) {
+  const { Column, Encrypted, encryptFields, entity, connect } = typeormOf(load, location);
+  const Customer = entity('customer', { email: [Column('text'), Encrypted({ from: 'email' })] });
+  const fields = encryptFields(await connect(Customer), client);
+  return { backfill: (options) => fields.backfill(Customer, options) };
+}
+
+async function typeorm({ load, location, client, scope }) {
+  const { Column, Encrypted, encryptFields, entity, connect } = typeormOf(load, location);
   const person = (column) => entity('person', { city: Column('text'), ...perField(column) });
   const Plain = person((name) => Column('text', { name: `${name}_cipher_text` }));
   const Person = person(() => Encrypted({ sealed: true }));
   const Customer = entity('customer', {
-    email: [Column('text'), Encrypted({ sealed, from: 'email' })],
+    email: [Column('text'), Encrypted({ sealed: true, from: 'email' })],
   });
   const [plain, source] = [await connect(Plain), await connect(Person, Customer)];
   const fields = encryptFields(source, client, { scope });
@@ -46,7 +56,7 @@ async function typeorm(location, client, scope, sealed = true) {
   };
 }
 
-async function prisma(location, client, scope) {
+async function prisma({ load, location, client, scope }) {
   installPrisma();
   const { PrismaClient, schema } = await modulesFor(
     'postgres',
@@ -66,7 +76,7 @@ async function prisma(location, client, scope) {
   );
   const plain = new PrismaClient({ adapter: adapterFor('postgres', location) });
   onCleanUp(() => plain.$disconnect());
-  const extended = plain.$extends(forPrisma.encryptFields(schema, client, { scope }));
+  const extended = plain.$extends(load('fieldkey/prisma').encryptFields(schema, client, { scope }));
   const page = { orderBy: { id: 'asc' }, take: PAGE };
   return {
     plainPage: () => plain.person.findMany(page),
@@ -75,8 +85,8 @@ async function prisma(location, client, scope) {
   };
 }
 
-function drizzleOrm({ username: user, ...location }, client, scope) {
-  const { encrypted, encryptFields } = forDrizzle;
+function drizzleOrm({ load, location: { username: user, ...location }, client, scope }) {
+  const { encrypted, encryptFields } = load('fieldkey/drizzle');
   const personWith = (column) =>
     pgTable('person', {
       id: serial().primaryKey(),
@@ -106,9 +116,4 @@ function drizzleOrm({ username: user, ...location }, client, scope) {
   };
 }
 
-export const ORMS = {
-  'TypeORM, two columns': async (...all) => ({ backfill: (await typeorm(...all, false)).backfill }),
-  TypeORM: typeorm,
-  Prisma: prisma,
-  Drizzle: drizzleOrm,
-};
+export const ADAPTERS = { TypeORM: typeorm, Prisma: prisma, Drizzle: drizzleOrm };

@@ -1,46 +1,55 @@
 import assert from 'node:assert/strict';
+import { createRequire } from 'node:module';
+import { resolve } from 'node:path';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
-import { FieldkeyClient } from '../../src/sdk/client';
 import { Postgres, queryPostgres } from '../../test/support/postgres';
+import { ROOT } from '../../test/support/process';
 import { onCleanUp, times } from '../../test/support/resources';
 import { Store } from '../../test/support/store';
-import { FIELDS, ORMS, PAGE } from '../adapters/orms';
-import { median, ratioOf } from '../load';
+import { ADAPTERS, FIELDS, PAGE, twoColumns } from '../adapters/orms';
+import { inTurns, median, ratioOf } from '../load';
 import { milliseconds, table, whole } from '../report';
-import { serveAsShipped } from '../subjects';
+import { commandIn, serveAsShipped } from '../subjects';
 
-const WARM_UP = 200;
+const WARM_UP_PAGES = 200;
+const WARM_UP_ROWS = 10_000;
 const PAGES_PER_ROUND = 100;
 
 const aadOf = (scope, field, id) => JSON.stringify(['person', field, `${scope}/person/${id}`]);
 
-/** What each ORM's adapter adds to a page of rows, and how fast it moves a column. */
+/**
+ * What each ORM's adapter adds to a page of rows, and how fast it moves a column beside TypeORM with
+ * two columns. With `checkout`, that one and its service are the other checkout's.
+ */
 export default async function adapters(
-  _mariadb,
-  { rows: [count = '100000'] = [], rounds, bufferPool },
+  mariadb,
+  { rows: [count = '100000'] = [], rounds, bufferPool, checkout = ROOT },
 ) {
   assert.match(count, /^[1-9]\d*$/, '--rows takes a whole number');
   const { port } = await Postgres.create({ shared_buffers: `${bufferPool}B`, max_wal_size: '2GB' });
-  const store = await Store.create({ dialect: 'postgres', port });
-  const token = await store.client('bench');
-  const client = new FieldkeyClient({ url: (await serveAsShipped(store)).url, token });
-  onCleanUp(() => client.close());
+  const ways = [
+    ['TypeORM, two columns', twoColumns, checkout],
+    ...Object.entries(ADAPTERS).map((entry) => [...entry, ROOT]),
+  ];
   const [orms, pages] = [[], []];
-  for (const [at, [name, open]] of Object.entries(ORMS).entries()) {
+  for (const [at, [name, open, folder]] of ways.entries()) {
     const scope = `orm${at}`;
     await queryPostgres(port, `CREATE DATABASE ${scope}`);
     const sql = (text, values) => queryPostgres(port, text, values, scope);
-    await createTables(sql, client, scope);
+    await createTables(sql);
+    const load = createRequire(resolve(folder, 'package.json'));
+    const client = await connectToNewService(mariadb, folder, load);
     const location = { host: '127.0.0.1', port, username: 'postgres', database: scope };
-    const orm = await open(location, client, scope);
-    if (orm.page) pages.push([name, ...(await timePages(orm, client, scope, rounds))]);
+    const orm = await open({ load, location, client, scope });
+    if (orm.page) {
+      await addPeople(sql, client, scope);
+      pages.push([name, ...(await timePages(orm, client, scope, rounds))]);
+    }
     orms.push({ ...orm, name, sql, runs: [] });
   }
-  for (let round = 1; round <= rounds; round++) {
-    console.error(`Round ${round} of ${rounds}`);
-    for (const orm of orms) orm.runs.push(await timeBackfill(orm, Number(count)));
-  }
+  for (const orm of orms) await timeBackfill(orm, WARM_UP_ROWS);
+  for (const orm of inTurns(orms, rounds)) orm.runs.push(await timeBackfill(orm, Number(count)));
   table(
     `A page of ${PAGE} rows with three sealed fields, on PostgreSQL (target: at most 25% more)`,
     ['ORM', 'Plain query and client.open: ms', 'With the adapter: ms', 'Added'],
@@ -58,11 +67,24 @@ export default async function adapters(
   );
 }
 
-async function createTables(sql, client, scope) {
-  await sql(`
+/** Each way has a store of its own, on MariaDB, where every release can keep its keys. */
+async function connectToNewService({ port }, folder, load) {
+  const store = await Store.create({ dialect: 'mysql', port, main: commandIn(folder) });
+  const token = await store.client('bench');
+  const { FieldkeyClient } = load('fieldkey/client');
+  const client = new FieldkeyClient({ url: (await serveAsShipped(store)).url, token });
+  onCleanUp(() => client.close());
+  return client;
+}
+
+function createTables(sql) {
+  return sql(`
     CREATE TABLE person (id serial PRIMARY KEY, city text, ${FIELDS.map((name) => `${name}_cipher_text text`)});
     CREATE TABLE customer (id serial PRIMARY KEY, email text, email_cipher_text text,
       email_cipher_id varchar(64), email_moved varchar(64))`);
+}
+
+async function addPeople(sql, client, scope) {
   for (const id of times(PAGE, (at) => at + 1)) {
     const subject = `${scope}/person/${id}`;
     const sealed = await client.seal(
@@ -89,11 +111,11 @@ async function timePages({ plainPage, page }, client, scope, rounds) {
     (await byHand()).map(({ data }) => data),
   );
   const spent = [[], []];
-  for (let turn = 0; turn < WARM_UP + rounds * PAGES_PER_ROUND; turn++)
+  for (let turn = 0; turn < WARM_UP_PAGES + rounds * PAGES_PER_ROUND; turn++)
     for (const [at, read] of [byHand, page].entries()) {
       const started = performance.now();
       await read();
-      if (turn >= WARM_UP) spent[at].push(performance.now() - started);
+      if (turn >= WARM_UP_PAGES) spent[at].push(performance.now() - started);
     }
   const [plain, adapted] = spent.map(median);
   return [

@@ -1,17 +1,13 @@
 import assert from 'node:assert/strict';
-import { existsSync } from 'node:fs';
-import { resolve } from 'node:path';
 import { CLI, peakMib } from '../../test/support/process';
 import { alternate, ratioOf } from '../load';
 import { ratesTable, table } from '../report';
-import { casesOf, fieldkey, STORED_KEYS, WORK } from '../subjects';
+import { casesOf, commandIn, fieldkey, STORED_KEYS, WORK } from '../subjects';
 
 /** This code against another built checkout, such as the last release, on each database. */
 export default async function checkout(mariadb, options) {
   assert.ok(options.checkout, 'Name the other checkout with --checkout FOLDER');
-  // The one entry point that every release has.
-  const other = resolve(options.checkout, 'dist/src/cli/main.js');
-  assert.ok(existsSync(other), `${other} is missing; run "npm run build" in that checkout`);
+  const other = commandIn(options.checkout);
   const databases = {
     MariaDB: { dialect: 'mysql', port: mariadb.port },
     SQLite: { dialect: 'sqlite' },
