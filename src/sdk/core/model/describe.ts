@@ -17,8 +17,6 @@ export interface ColumnDescription {
   isStamp?: boolean;
   /** A SQL `date` reaches `fromDriver` as a text such as `1990-05-17`, and `json` as its text. */
   kind?: ColumnKind;
-  /** A PostgreSQL type, for a driver whose parameters need a cast. */
-  cast?: string;
   /** Neither is called for null. */
   fromDriver?(this: void, raw: unknown): unknown;
   toDriver?(this: void, value: unknown): unknown;
@@ -80,10 +78,6 @@ export class PlainModel extends Model {
 
   isUnique({ isUnique = false }: Described): boolean {
     return isUnique;
-  }
-
-  override castOf({ cast }: Described): string {
-    return cast && this.dialect === 'postgres' ? `::${cast}` : '';
   }
 
   toDriver({ toDriver }: Described, value: unknown): unknown {

@@ -82,9 +82,6 @@ export abstract class Model {
     return this.dialect === 'postgres' ? `$${at + 1}` : '?';
   }
 
-  /** What follows the placeholder of a value for this column. */
-  castOf?(column: Column): string;
-
   /** Also counts an index that only the database knows of. Without this, any column may have one. */
   hasUniqueIndex?(connection: Connection, column: Column): Promise<boolean>;
 

@@ -1,4 +1,4 @@
-import { chunksOf } from '../lists';
+import { chunksOf, groupBy } from '../lists';
 import { type Column, type Row, valueOf, type Values } from '../model/column';
 import type { Connection, Model } from '../model/model';
 import { isSealed, storedValueOf } from '../model/stored-value';
@@ -8,11 +8,18 @@ export type Lock = 'FOR UPDATE' | 'FOR UPDATE SKIP LOCKED';
 /** Adds a parameter to a statement and gives its placeholder. Without a column, it goes as it is. */
 type Bind = (column: Column | undefined, value: unknown) => string;
 
+interface Change {
+  row: Row;
+  columns: Values;
+}
+
 const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
 /** SQLite nests at most 1,000 conditions. */
 const ROWS_PER_SELECT = 500;
 /** Each row walks the CASE of each column, so this cost grows with the square. */
-const ROWS_PER_UPDATE = 100;
+const ROWS_PER_CASE = 100;
+/** With the rows' ids, this stays within Prisma's limit of 32,766 parameters. */
+const VALUES_PER_JOIN = 2000;
 
 /** A model's rows as stored: no hook runs, nothing is decrypted and no version or date moves. */
 export class Table {
@@ -84,23 +91,13 @@ export class Table {
     });
   }
 
-  async update(changes: { row: Row; columns: Values }[]): Promise<void> {
-    const kept = this.keptStamps();
-    for (const chunk of chunksOf(changes, ROWS_PER_UPDATE))
-      await this.execute((bind) => {
-        const changed = new Set(chunk.flatMap(({ columns }) => [...columns.keys()]));
-        const assignments = [...changed].map((column) => {
-          const cases = chunk
-            .filter(({ columns }) => columns.has(column))
-            .map(
-              ({ row, columns }) =>
-                `WHEN ${this.is(row, bind)} THEN ${bind(column, columns.get(column))}`,
-            );
-          return `${this.quote(column)} = CASE ${cases.join(' ')} ELSE ${this.quote(column)} END`;
-        });
-        const rows = chunk.map(({ row }) => row);
-        return `UPDATE ${this.name} SET ${[...assignments, ...kept].join(', ')} WHERE ${this.isAny(rows, bind)}`;
-      });
+  async update(changes: Change[]): Promise<void> {
+    if (this.model.dialect === 'postgres')
+      for (const chunk of alikeChunksOf(changes))
+        await this.execute((bind) => this.updateByJoin(chunk, bind));
+    else
+      for (const chunk of chunksOf(changes, ROWS_PER_CASE))
+        await this.execute((bind) => this.updateByCase(chunk, bind));
   }
 
   /** For a column that the model does not map. */
@@ -170,6 +167,39 @@ export class Table {
     return model.dialect === 'mysql' ? `CAST(${name} AS CHAR) AS ${name}` : name;
   }
 
+  private updateByCase(changes: Change[], bind: Bind): string {
+    const changed = new Set(changes.flatMap(({ columns }) => [...columns.keys()]));
+    const assignments = [...changed].map((column) => {
+      const cases = changes
+        .filter(({ columns }) => columns.has(column))
+        .map(
+          ({ row, columns }) =>
+            `WHEN ${this.is(row, bind)} THEN ${bind(column, columns.get(column))}`,
+        );
+      return `${this.quote(column)} = CASE ${cases.join(' ')} ELSE ${this.quote(column)} END`;
+    });
+    const rows = changes.map(({ row }) => row);
+    return `UPDATE ${this.name} SET ${[...assignments, ...this.keptStamps()].join(', ')} WHERE ${this.isAny(rows, bind)}`;
+  }
+
+  /** For changes of the same columns. It takes PostgreSQL half the time of a CASE. */
+  private updateByJoin(changes: Change[], bind: Bind): string {
+    const ids = this.model.primaryColumns;
+    const changed = [...(changes[0] as Change).columns.keys()];
+    const all = [...ids, ...changed];
+    // This row matches none. It gives each placeholder below it the type of its column.
+    const types = all.map((column) => `(SELECT ${this.quote(column)} FROM ${this.name} LIMIT 0)`);
+    const values = changes.map(({ row, columns }) => [
+      ...ids.map((id) => bind(id, valueOf(row, id))),
+      ...changed.map((column) => bind(column, columns.get(column))),
+    ]);
+    const list = [types, ...values].map((row) => `(${row.join(', ')})`).join(', ');
+    const pairs = all.map((column, at) => `${this.quote(column)} = given.column${at + 1}`);
+    const matches = pairs.slice(0, ids.length).map((pair) => `stored.${pair}`);
+    return `UPDATE ${this.name} AS stored SET ${pairs.slice(ids.length).join(', ')}
+      FROM (VALUES ${list}) AS given WHERE ${matches.join(' AND ')}`;
+  }
+
   /** Assignments that keep MySQL's ON UPDATE from firing. */
   private keptStamps(): string[] {
     return this.model.stamps.map((column) => `${this.quote(column)} = ${this.quote(column)}`);
@@ -184,7 +214,7 @@ export class Table {
     const parameters: unknown[] = [];
     const sql = write((column, value) => {
       const at = parameters.push(column ? model.toDriver(column, value) : value) - 1;
-      return model.placeholder(at) + ((column && model.castOf?.(column)) ?? '');
+      return model.placeholder(at);
     });
     return [sql, parameters];
   }
@@ -212,4 +242,18 @@ export class Table {
   private quote({ databaseName }: Column): string {
     return this.model.quote(databaseName);
   }
+}
+
+/** One change for each row, in lists whose changes set the same columns. */
+function* alikeChunksOf(changes: Change[]): Generator<Change[]> {
+  const merged = [...groupBy(changes, ({ row }) => row).values()].map((own) =>
+    own.reduce((one, { row, columns }) => ({
+      row,
+      columns: new Map([...columns, ...one.columns]),
+    })),
+  );
+  const namesOf = ({ columns }: Change) =>
+    [...columns.keys()].map((own) => own.databaseName).join();
+  for (const alike of groupBy(merged, namesOf).values())
+    yield* chunksOf(alike, Math.ceil(VALUES_PER_JOIN / (alike[0] as Change).columns.size));
 }
