@@ -65,7 +65,8 @@ export class Postgres {
 
   static async install(settings = {}) {
     const server = await Postgres.empty();
-    const locale = '--locale=C --locale-provider=icu --icu-locale=en-US-u-ka-shifted';
+    // As the tag en-US-u-ka-shifted, this would triple the cost of each connection.
+    const locale = '--locale=C --locale-provider=icu --icu-locale=en_US@colAlternate=shifted';
     await server.run(
       'initdb',
       `-D data -U postgres -A trust -E UTF8 ${locale} --no-sync`.split(' '),
