@@ -5,6 +5,7 @@ import { checkTrail, KEEPS_SERVING, NOT_LOST, STAYS_ERASED } from './guarantees'
 import { native } from './routes';
 
 const WORKERS = 12;
+const PAUSE_MS = 400;
 const MAX_VALUES = 200_000;
 const VALUES_PER_CHECK = 200;
 
@@ -24,15 +25,23 @@ export class Ledger {
   counts = { acknowledged: 0, unavailable: 0, disconnected: 0, values: 0, shreds: 0, released: 0 };
   longestWaitMs = 0;
   #named = 0;
+  #awaited = 0;
   #workers = [];
   #isRunning = false;
 
-  /** Requests go to any of `urls`. Unless it is `idle`, it starts at full speed. */
+  /**
+   * Requests go to any of `urls`. Unless it is `idle`, it starts at once. It runs at full speed
+   * while `progress` is awaited, and so at a fault that follows, and otherwise leaves the CPU to others.
+   */
   constructor(store, token, urls, { userUrls = urls, idle = false } = {}) {
     Object.assign(this, { store, token, urls, userUrls });
     onCleanUp(() => this.stop());
     const route = native(token);
-    if (!idle) this.drive(WORKERS, () => this.#writeAndRead(route));
+    if (idle) return;
+    this.drive(WORKERS, async () => {
+      await this.#writeAndRead(route);
+      if (this.#awaited === 0) await sleep(PAUSE_MS);
+    });
   }
 
   drive(workers, step) {
@@ -49,7 +58,9 @@ export class Ledger {
 
   async progress(operations = 150) {
     const target = this.counts.acknowledged + operations;
-    await eventually(() => ok(this.counts.acknowledged > target, 'Nothing is answered'), 90_000);
+    this.#awaited += 1;
+    await eventually(() => ok(this.counts.acknowledged > target, 'Nothing is answered'));
+    this.#awaited -= 1;
   }
 
   breach(guarantee, detail) {
