@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { caller } from '../support/http';
-import { CLI, launch } from '../support/process';
+import { asServer, CLI, launch } from '../support/process';
 import { eventually, freePort, times } from '../support/resources';
 import { Store } from '../support/store';
 
@@ -55,7 +55,7 @@ onLinux('once a full disk has room again, the log goes on with a whole line', as
 });
 
 test('a reader that has gone costs lines, and nothing else', async () => {
-  const server = await store.serve({ newProcess: true });
+  const server = await asServer(store.launch('serve'));
   const api = server.as(token);
   server.child.stdout.destroy();
   await eventually(async () => expect(await droppedLines(api)).toBeGreaterThan(0));
@@ -66,7 +66,7 @@ test('a reader that has gone costs lines, and nothing else', async () => {
 test.each([1, 2])(
   'with --workers %i, a stalled reader can resume, and cannot hold up the exit',
   async (workers) => {
-    const server = await store.serve({ workers, newProcess: true });
+    const server = await asServer(store.launch(`serve --workers ${workers}`));
     await eventually(() => expect(server.stdout.match(/"listening"/g)).toHaveLength(workers));
     const api = server.as(token);
     const { stdout } = server.child;

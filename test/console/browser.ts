@@ -65,10 +65,13 @@ export async function submit(fields) {
 
 /** Checks accessibility and width in light and dark. TEST_SCREENSHOTS names a folder for pictures. */
 export async function inspectState(name) {
-  await page.evaluate(AXE);
+  if (await page.evaluate('!window.axe')) await page.evaluate(AXE);
   for (const colorScheme of ['dark', 'light']) {
     await page.emulateMedia({ colorScheme });
-    const { violations } = await page.evaluate('axe.run()');
+    // Describing every element that passes would take longer than the checks.
+    const violations = await page.evaluate(
+      "axe.run({ resultTypes: ['violations'] }).then(({ violations }) => violations)",
+    );
     expect(
       violations.map(({ id, nodes }) => `${name} ${colorScheme}: ${id} ${nodes[0].html}`),
     ).toEqual([]);

@@ -101,6 +101,13 @@ test('it resumes after kill -9, and both versions serve meanwhile', async () => 
   expect(await api.decryptAll(sample)).toEqual(sample.map(() => ({ data: 'x' })));
 });
 
+describe('with few keys', () => {
+beforeAll(async () => {
+  await server.stop();
+  ({ store, server, api } = await Store.running());
+  await api.encrypt('x');
+});
+
 test('the database keeps a version that a row needs, and refuses a row under a destroyed one', async () => {
   const [{ id }] = await wrappingKeys();
   const refusal = { message: expect.stringMatching(/foreign key/i) };
@@ -174,4 +181,5 @@ test('a damaged row fails alone, is named, and keeps its version until it is dea
   await api.ok('POST', '/shred', { cipherIds });
   expect((await store.json('keys rotate')).destroyedVersions).toHaveLength(1);
   expect((await store.json('keys verify')).damagedCount).toBe(0);
+});
 });
