@@ -182,7 +182,7 @@ export class Table {
     return `UPDATE ${this.name} SET ${[...assignments, ...this.keptStamps()].join(', ')} WHERE ${this.isAny(rows, bind)}`;
   }
 
-  /** For changes of the same columns. It takes PostgreSQL half the time of a CASE. */
+  /** For changes of the same columns. PostgreSQL plans this faster than a CASE. */
   private updateByJoin(changes: Change[], bind: Bind): string {
     const ids = this.model.primaryColumns;
     const changed = [...(changes[0] as Change).columns.keys()];
