@@ -102,84 +102,86 @@ test('it resumes after kill -9, and both versions serve meanwhile', async () => 
 });
 
 describe('with few keys', () => {
-beforeAll(async () => {
-  await server.stop();
-  ({ store, server, api } = await Store.running());
-  await api.encrypt('x');
-});
+  beforeAll(async () => {
+    await server.stop();
+    ({ store, server, api } = await Store.running());
+    await api.encrypt('x');
+  });
 
-test('the database keeps a version that a row needs, and refuses a row under a destroyed one', async () => {
-  const [{ id }] = await wrappingKeys();
-  const refusal = { message: expect.stringMatching(/foreign key/i) };
-  await expect(
-    store.sql('keys', 'DELETE FROM keyring_keys WHERE id = ?', [id]),
-  ).rejects.toMatchObject(refusal);
-  const insert =
-    "INSERT INTO record_keys (id, namespace, wrapping_key_id) VALUES (X'01', 'app', X'02')";
-  await expect(store.sql('keys', insert)).rejects.toMatchObject(refusal);
-});
+  test('the database keeps a version that a row needs, and refuses a row under a destroyed one', async () => {
+    const [{ id }] = await wrappingKeys();
+    const refusal = { message: expect.stringMatching(/foreign key/i) };
+    await expect(
+      store.sql('keys', 'DELETE FROM keyring_keys WHERE id = ?', [id]),
+    ).rejects.toMatchObject(refusal);
+    const insert =
+      "INSERT INTO record_keys (id, namespace, wrapping_key_id) VALUES (X'01', 'app', X'02')";
+    await expect(store.sql('keys', insert)).rejects.toMatchObject(refusal);
+  });
 
-test('an instance that slept through a whole rotation loses nothing', async () => {
-  const before = await api.encrypt('before');
-  server.child.kill('SIGSTOP');
-  const queued = times(20, () => api.encrypt('during'));
-  const { destroyedVersions } = await store.json('keys rotate');
-  server.child.kill('SIGCONT');
-  expect(destroyedVersions).toHaveLength(1);
-  expect(await api.decryptAll([before, ...(await Promise.all(queued))])).toEqual([
-    { data: 'before' },
-    ...times(20, () => ({ data: 'during' })),
-  ]);
-});
-
-test('an instance whose keyring is stale is stopped by the database, and recovers', async () => {
-  const app = await openApplication(store);
-  const origin = { namespace: 'app', client: 'app', requestId: 'test' };
-  await store.json('keys rotate');
-  const [sealed] = await app.get(CipherService).encrypt(origin, [{ data: 'stale' }]);
-  expect((await api.decrypt(sealed)).body.data).toBe('stale');
-  await store.json('keys rotate');
-  expect(await app.get(CipherService).decrypt(origin, [sealed])).toEqual(['stale']);
-});
-
-test('a damaged row fails alone, is named, and keeps its version until it is dealt with', async () => {
-  const edits = [
-    "wrapped_key = X'0102'",
-    'wrapped_key = NULL',
-    'expires_at = 9999999999999',
-    'scheme = 2',
-    'wrapping_key_id = NULL',
-  ];
-  const [sound, ...damaged] = await api.encryptAll(times(edits.length + 1, () => ({ data: 'x' })));
-  const cipherIds = damaged.map(({ cipherId }) => cipherId);
-  for (const [index, edit] of edits.entries())
-    await store.sql('keys', `UPDATE record_keys SET ${edit} WHERE id = ?`, [
-      idBytes(cipherIds[index]),
+  test('an instance that slept through a whole rotation loses nothing', async () => {
+    const before = await api.encrypt('before');
+    server.child.kill('SIGSTOP');
+    const queued = times(20, () => api.encrypt('during'));
+    const { destroyedVersions } = await store.json('keys rotate');
+    server.child.kill('SIGCONT');
+    expect(destroyedVersions).toHaveLength(1);
+    expect(await api.decryptAll([before, ...(await Promise.all(queued))])).toEqual([
+      { data: 'before' },
+      ...times(20, () => ({ data: 'during' })),
     ]);
+  });
 
-  const results = await api.decryptAll([sound, ...damaged]);
-  expect(results.map(({ data, error }) => data ?? error.code)).toEqual([
-    'x',
-    ...edits.map(() => 'decryption_failed'),
-  ]);
-  await eventually(() =>
-    expect(
-      server
-        .logs()
-        .filter(({ msg }) => msg === 'damaged key row')
-        .map(({ cipherId }) => cipherId),
-    ).toEqual(cipherIds),
-  );
-  const verdict = await store.cli('keys verify --json');
-  expect([
-    verdict.status,
-    JSON.parse(verdict.stdout).damaged.map(({ cipherId }) => cipherId),
-  ]).toEqual([1, cipherIds]);
-  await expect(store.json('keys rotate')).rejects.toThrow(/damaged rows keep the old version/);
-  expect(await wrappingKeys()).toHaveLength(2);
+  test('an instance whose keyring is stale is stopped by the database, and recovers', async () => {
+    const app = await openApplication(store);
+    const origin = { namespace: 'app', client: 'app', requestId: 'test' };
+    await store.json('keys rotate');
+    const [sealed] = await app.get(CipherService).encrypt(origin, [{ data: 'stale' }]);
+    expect((await api.decrypt(sealed)).body.data).toBe('stale');
+    await store.json('keys rotate');
+    expect(await app.get(CipherService).decrypt(origin, [sealed])).toEqual(['stale']);
+  });
 
-  await api.ok('POST', '/shred', { cipherIds });
-  expect((await store.json('keys rotate')).destroyedVersions).toHaveLength(1);
-  expect((await store.json('keys verify')).damagedCount).toBe(0);
-});
+  test('a damaged row fails alone, is named, and keeps its version until it is dealt with', async () => {
+    const edits = [
+      "wrapped_key = X'0102'",
+      'wrapped_key = NULL',
+      'expires_at = 9999999999999',
+      'scheme = 2',
+      'wrapping_key_id = NULL',
+    ];
+    const [sound, ...damaged] = await api.encryptAll(
+      times(edits.length + 1, () => ({ data: 'x' })),
+    );
+    const cipherIds = damaged.map(({ cipherId }) => cipherId);
+    for (const [index, edit] of edits.entries())
+      await store.sql('keys', `UPDATE record_keys SET ${edit} WHERE id = ?`, [
+        idBytes(cipherIds[index]),
+      ]);
+
+    const results = await api.decryptAll([sound, ...damaged]);
+    expect(results.map(({ data, error }) => data ?? error.code)).toEqual([
+      'x',
+      ...edits.map(() => 'decryption_failed'),
+    ]);
+    await eventually(() =>
+      expect(
+        server
+          .logs()
+          .filter(({ msg }) => msg === 'damaged key row')
+          .map(({ cipherId }) => cipherId),
+      ).toEqual(cipherIds),
+    );
+    const verdict = await store.cli('keys verify --json');
+    expect([
+      verdict.status,
+      JSON.parse(verdict.stdout).damaged.map(({ cipherId }) => cipherId),
+    ]).toEqual([1, cipherIds]);
+    await expect(store.json('keys rotate')).rejects.toThrow(/damaged rows keep the old version/);
+    expect(await wrappingKeys()).toHaveLength(2);
+
+    await api.ok('POST', '/shred', { cipherIds });
+    expect((await store.json('keys rotate')).destroyedVersions).toHaveLength(1);
+    expect((await store.json('keys verify')).damagedCount).toBe(0);
+  });
 });
