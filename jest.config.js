@@ -207,6 +207,8 @@ const workersPerCore = ['quick', 'orm'].includes(suite) ? 1 : 2;
 
 module.exports = {
   testTimeout: SLOW_SUITES[suite] ?? 300_000,
+  // On a busy machine a worker takes more than the default half second to exit.
+  workerGracefulExitTimeout: 5000,
   ...(suite in SLOW_SUITES && !['mysql', 'orm', 'postgres'].includes(suite)
     ? { ...project(suite, `test/${suite}/.*\\.test\\.ts$`), maxWorkers: 1, verbose: true }
     : { projects: projects(), maxWorkers: Math.min(workersPerCore * availableParallelism(), 6) }),
