@@ -66,7 +66,7 @@ test('a reader that has gone costs lines, and nothing else', async () => {
 test.each([1, 2])(
   'with --workers %i, a stalled reader can resume, and cannot hold up the exit',
   async (workers) => {
-    const server = await asServer(store.launch(`serve --workers ${workers}`));
+    const server = await store.serve({ workers });
     await eventually(() => expect(server.stdout.match(/"listening"/g)).toHaveLength(workers));
     const api = server.as(token);
     const { stdout } = server.child;
