@@ -1,10 +1,10 @@
-import { type Row, valueOf, type Values } from '../model/column';
+import { valueOf, type Values } from '../model/column';
 import type { Connection, Model } from '../model/model';
 import { putStoredValue, storedValueOf } from '../model/stored-value';
 import type { Cell } from './field-cipher';
 import { clearOldColumns, leftoverOf } from './old-column';
 import { placeholderFor } from './placeholders';
-import { Table } from './table';
+import { type Change, Table } from './table';
 
 /** Empties what these cells hold in the clear: masks, indexes and old columns. `isRemoved` adds the value. */
 export async function clear(
@@ -13,7 +13,7 @@ export async function clear(
   cells: Cell[],
   isRemoved: (cell: Cell) => boolean,
 ): Promise<void> {
-  const changes: { row: Row; columns: Values }[] = [];
+  const changes: Change[] = [];
   const withLeftover: Cell[] = [];
   for (const cell of cells) {
     const { field, row } = cell;

@@ -8,7 +8,7 @@ export type Lock = 'FOR UPDATE' | 'FOR UPDATE SKIP LOCKED';
 /** Adds a parameter to a statement and gives its placeholder. Without a column, it goes as it is. */
 type Bind = (column: Column | undefined, value: unknown) => string;
 
-interface Change {
+export interface Change {
   row: Row;
   columns: Values;
 }
