@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { type EntityManager, In } from 'typeorm';
 import {
+  forceIndex,
   forUpdate,
   type Insert,
   KeysDatabase,
@@ -31,6 +32,10 @@ const COLUMNS = [
   'subject_hash',
   'expires_at',
 ];
+
+const byId = (manager: EntityManager) => `${TABLE} ${forceIndex(manager)}`;
+const bySubject = (manager: EntityManager) =>
+  `${TABLE} ${forceIndex(manager, 'record_keys_by_subject')}`;
 
 export type KeyLookup = (id: Buffer) => KeyRow | undefined;
 
@@ -79,7 +84,7 @@ export class KeyRepository {
   ): Promise<LiveKey[]> {
     const [condition, values] = selectionSql(subjects);
     const end = `${limit === undefined ? '' : `LIMIT ${limit}`} ${forUpdate(manager)}`;
-    return select(manager, `${condition} ${end}`, values);
+    return select(manager, `${condition} ${end}`, values, bySubject(manager));
   }
 
   /** Whether they have a live or a waiting key. */
@@ -91,11 +96,11 @@ export class KeyRepository {
   }
 
   /** The live subject keys of these subjects, in all categories, oldest first. */
-  subjectKeysOf(manager: EntityManager, hashes: Buffer[]): Promise<LiveKey[]> {
+  async subjectKeysOf(manager: EntityManager, hashes: Buffer[]): Promise<LiveKey[]> {
     const condition = `subject_hash IN (${placeholders(hashes.length)}) AND scheme = ?`;
-    return select<LiveKey>(manager, condition, [...hashes, Scheme.subject]).then((rows) =>
-      rows.sort((a, b) => a.id.compare(b.id)),
-    );
+    const values = [...hashes, Scheme.subject];
+    const rows = await select<LiveKey>(manager, condition, values, bySubject(manager));
+    return rows.sort((a, b) => a.id.compare(b.id));
   }
 
   /** The ids of each subject's live and waiting keys. */
@@ -225,7 +230,7 @@ export class KeyRepository {
   async saveStates(manager: EntityManager, changes: StateChange[]): Promise<void> {
     const update = async (rows: StateChange[], columns: string, values: SqlValue[]) => {
       const ids = rows.map(({ id }) => id);
-      const sql = `UPDATE ${TABLE} SET ${columns} WHERE id IN (${placeholders(ids.length)})`;
+      const sql = `UPDATE ${byId(manager)} SET ${columns} WHERE id IN (${placeholders(ids.length)})`;
       if (ids.length > 0) await manager.query(sql, [...values, ...ids]);
     };
     const becoming = (state: KeyState) => changes.filter(({ from, to }) => from && to === state);
@@ -257,13 +262,14 @@ export class KeyRepository {
 }
 
 async function selectByIds(manager: EntityManager, ids: Buffer[], end: string): Promise<KeyLookup> {
+  if (ids.length === 0) return lookupOf([]);
   const [isListed, values] = oneOf(manager, ids);
-  return lookupOf(ids.length > 0 ? await select(manager, `id ${isListed} ${end}`, values) : []);
+  return lookupOf(await select(manager, `id ${isListed} ${end}`, values, byId(manager)));
 }
 
 export function lookupOf(rows: KeyRow[]): KeyLookup {
-  const byId = new Map(rows.map((row) => [row.id.toString('latin1'), row]));
-  return (id) => byId.get(id.toString('latin1'));
+  const found = new Map(rows.map((row) => [row.id.toString('latin1'), row]));
+  return (id) => found.get(id.toString('latin1'));
 }
 
 type StoredRow = Omit<LiveKey, 'state'> & { destroyedAt: number | null };
@@ -272,11 +278,12 @@ async function select<Row extends KeyRow = KeyRow>(
   manager: EntityManager,
   condition: string,
   values: SqlValue[],
+  table = TABLE,
 ): Promise<Row[]> {
   const rows = await manager.query<StoredRow[]>(
     `SELECT id, namespace, scheme, wrapping_key_id AS wrappingKeyId, wrapped_key AS wrappedKey,
       subject_hash AS subjectHash, expires_at AS expiresAt, destroyed_at AS destroyedAt
-    FROM ${TABLE} WHERE ${condition}`,
+    FROM ${table} WHERE ${condition}`,
     values,
   );
   return rows.map(decode) as Row[];

@@ -173,6 +173,11 @@ export function forUpdate(manager: EntityManager): string {
   return dialectOf(manager).forUpdate;
 }
 
+/** Follows a large table in a statement that names its rows by this index, or by primary key. */
+export function forceIndex(manager: EntityManager, index?: string): string {
+  return dialectOf(manager).forceIndex(index);
+}
+
 /** Follows a column, for a long list of ids on a busy path. */
 export function oneOf(manager: EntityManager, values: Buffer[]): [string, Buffer[]] {
   return dialectOf(manager).oneOf(values);

@@ -49,6 +49,9 @@ export interface Dialect<Own extends Location = Location> {
   /** Ends a SELECT so that no other transaction changes its rows until this one has ended. */
   forUpdate: string;
 
+  /** Follows a table that must be read through this index, or its primary key, and never scanned. */
+  forceIndex(index?: string): string;
+
   /** Follows a column: the condition that it equals one of these, and its parameters. */
   oneOf(values: Buffer[]): [sql: string, parameters: Buffer[]];
 

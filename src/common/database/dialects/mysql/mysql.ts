@@ -32,6 +32,8 @@ export const mysql: Dialect<MysqlLocation> = {
     bigint: 'bigint',
   },
   forUpdate: 'FOR UPDATE',
+  // After a restart MySQL goes by the statistics it last saved, which may be of an empty table.
+  forceIndex: (index = 'PRIMARY') => `FORCE INDEX (${index})`,
   oneOf: inList,
   onConflictAdd: (_table, _key, counter) =>
     `ON DUPLICATE KEY UPDATE ${counter} = ${counter} + VALUES(${counter})`,

@@ -33,6 +33,7 @@ export const postgres: Dialect<PostgresLocation> = {
     bigint: 'bigint',
   },
   forUpdate: 'FOR UPDATE',
+  forceIndex: () => '',
   oneOf: anyOfArray,
   onConflictAdd: (table, key, counter) =>
     `ON CONFLICT (${key.join(',')}) DO UPDATE SET ${counter} = ${table}.${counter} + excluded.${counter}`,

@@ -55,6 +55,7 @@ export const sqlite: Dialect<SqliteLocation> = {
   },
   // Every transaction starts with BEGIN IMMEDIATE, which locks the whole file against writers.
   forUpdate: '',
+  forceIndex: () => '',
   oneOf: inList,
   onConflictAdd: (table, key, counter) =>
     `ON CONFLICT (${key.join(',')}) DO UPDATE SET ${counter} = ${table}.${counter} + excluded.${counter}`,
