@@ -62,6 +62,7 @@ const project = (displayName, testRegex, more) => ({
     .map((name) => `<rootDir>/test/${name}/`),
   transform: { '\\.ts$': '<rootDir>/test/support/transformer.cjs' },
   testEnvironment: '<rootDir>/test/support/environment.cjs',
+  runtime: '<rootDir>/test/support/runtime.cjs',
   setupFilesAfterEnv: ['<rootDir>/test/support/after-each-file.ts'],
   ...more,
 });

@@ -1,10 +1,10 @@
 import { outcome } from '../support/http';
+import { InProcessStore } from '../support/in-process';
 import { eventually, times } from '../support/resources';
-import { Store } from '../support/store';
 
 let store, server, api;
 
-beforeAll(async () => ({ store, server, api } = await Store.running()));
+beforeAll(async () => ({ store, server, api } = await InProcessStore.running()));
 
 const keyOf = async (more, as = api) =>
   (await as.ok('POST', '/encrypt', { data: 'x', ...more })).cipherId;

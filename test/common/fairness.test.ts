@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { outcome } from '../support/http';
-import { asServer, CLI, launch } from '../support/process';
+import { asServer, CLI, launch, quickStart } from '../support/process';
 import { cleanUp, eventually, onCleanUp, times } from '../support/resources';
 import { Store } from '../support/store';
 
@@ -29,7 +29,7 @@ const COUNT_CHUNKS = `
 async function start(FIELDKEY_REQUEST_TIMEOUT_MS) {
   const store = await Store.create({ env: { FIELDKEY_REQUEST_TIMEOUT_MS } });
   const tokens = [await store.client('greedy'), await store.client('other')];
-  const args = ['--expose-gc', '-e', COUNT_CHUNKS, 'serve'];
+  const args = [...quickStart(), '--expose-gc', '-e', COUNT_CHUNKS, 'serve'];
   server = await asServer(launch(process.execPath, args, { cwd: store.folder, env: store.env }));
   [greedy, other] = tokens.map((token) => server.as(token));
 }

@@ -1,9 +1,9 @@
 import { outcome } from '../support/http';
-import { Store } from '../support/store';
+import { InProcessStore } from '../support/in-process';
 
 let api;
 
-beforeAll(async () => ({ api } = await Store.running()));
+beforeAll(async () => ({ api } = await InProcessStore.running()));
 
 const asBase64 = (bytes) => ({ aad: Buffer.from(bytes).toString('base64'), aadEncoding: 'base64' });
 

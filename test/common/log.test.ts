@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { caller } from '../support/http';
-import { asServer, CLI, launch } from '../support/process';
+import { asServer, CLI, launch, quickStart } from '../support/process';
 import { eventually, freePort, times } from '../support/resources';
 import { Store } from '../support/store';
 
@@ -24,8 +24,11 @@ const expectServing = async (api) =>
 
 async function serveInto(file) {
   const env = { ...store.env, FIELDKEY_PORT: `${await freePort()}` };
-  const script = `exec "$0" "$1" serve >>"$2" 2>&1`;
-  const run = launch('sh', ['-c', script, process.execPath, CLI, file], { cwd: store.folder, env });
+  const serve = [process.execPath, ...quickStart(), CLI, 'serve'];
+  const run = launch('sh', ['-c', 'exec "$@" >>"$0" 2>&1', file, ...serve], {
+    cwd: store.folder,
+    env,
+  });
   const api = caller(`http://127.0.0.1:${env.FIELDKEY_PORT}`, token);
   await eventually(() => api.ok('GET', '/health/live'), 60_000);
   return { run, api };

@@ -8,8 +8,9 @@ import { OPERATIONS } from '../../src/common/access/operations';
 import { STATUS_BY_CODE } from '../../src/common/base/errors';
 import { HOUR } from '../../src/common/base/time';
 import { writeHistory } from '../cipher/activity/history';
+import { InProcessStore } from '../support/in-process';
 import { eventually, times } from '../support/resources';
-import { idBytes, Store } from '../support/store';
+import { idBytes } from '../support/store';
 import {
   inspectState,
   MARKUP,
@@ -56,7 +57,7 @@ function aDay() {
 }
 
 beforeAll(async () => {
-  store = await Store.create();
+  store = await InProcessStore.create();
   token = await store.client('privacy-office', 'audit', '--namespace app');
   server = await store.serve({ only: 'cipher' });
   api = server.as(await store.client('support', undefined, '--namespace app'));

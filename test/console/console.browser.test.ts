@@ -1,6 +1,6 @@
 import { outcome } from '../support/http';
+import { InProcessStore } from '../support/in-process';
 import { eventually } from '../support/resources';
-import { Store } from '../support/store';
 import { IDENTITY, PASSWORD, startUserService } from '../support/user-service';
 import {
   inspectState,
@@ -36,7 +36,7 @@ async function openAs(username, options?) {
 }
 
 test('with no admin, it shows the command that makes one, under a strict policy', async () => {
-  const fresh = await (await Store.create()).serve();
+  const fresh = await (await InProcessStore.create()).serve();
   const response = await open({}, `${fresh.url}/console`);
   expect(response.headers()['content-security-policy']).toMatch(/^default-src 'none'(?!.*unsafe)/);
   await see('fieldkey admin create USERNAME');

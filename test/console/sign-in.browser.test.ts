@@ -1,7 +1,7 @@
 import { join } from 'node:path';
+import { InProcessStore } from '../support/in-process';
 import { apply, writeIn } from '../support/issuer';
 import { asServer, launch } from '../support/process';
-import { Store } from '../support/store';
 import { inspectState, page, PHONE, press, requested, see, submit, visit } from './browser';
 
 const SECRET = 'a secret: with+signs';
@@ -9,7 +9,7 @@ const SECRET = 'a secret: with+signs';
 let server, provider, auditor, address;
 
 beforeAll(async () => {
-  const store = await Store.create();
+  const store = await InProcessStore.create();
   const token = await store.client('auditor', 'audit', '--namespace shop');
   server = await store.serve({ only: 'cipher' });
   [auditor, address] = [server.as(token), `${server.url}/console/audit`];

@@ -1,3 +1,5 @@
-import { cleanUp } from './resources';
+import { beginTest, cleanUp, endTest } from './resources';
 
+beforeEach(beginTest);
+afterEach(endTest);
 afterAll(cleanUp);

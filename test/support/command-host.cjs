@@ -1,7 +1,6 @@
 // Runs the built `fieldkey` command once for each message from its parent, one run at a time.
 // Loading the program takes several times as long as most commands do.
 require('./quick-start.cjs');
-const v8 = require('node:v8');
 const { Readable } = require('node:stream');
 const { Command } = require('commander');
 const { watchProcessOnce } = require('./process-metrics.cjs');
@@ -31,9 +30,6 @@ Command.prototype.parseAsync = function (...args) {
     .catch((error) => (error instanceof Exit ? this : Promise.reject(error)))
     .finally(() => (hasSettled = true));
 };
-
-// The program asks for frequent garbage collections, which would take a quarter of a test's time.
-v8.setFlagsFromString = () => {};
 
 const ignore = () => {};
 

@@ -3,14 +3,13 @@ const { PerformanceObserver } = require('node:perf_hooks');
 const vm = require('node:vm');
 const { TestEnvironment } = require('jest-environment-node');
 
-// Jest loads this file once for each worker, and everything else anew for each test file.
+// Jest loads this file once for each worker.
 const keptByWorker = { idleProcesses: [] };
 
 const { compileFunction, createContext } = vm;
 const scripts = new Map();
 
-// Jest compiles Nest and TypeORM anew for each test file. A script keeps its compiled code, and
-// still gives each file modules of its own.
+// Jest compiles a module anew each time that it loads it. A script keeps its compiled code.
 vm.compileFunction = (source, parameters, options) => {
   const { filename, parsingContext } = options ?? {};
   if (!parsingContext || source.startsWith('#!'))
@@ -22,8 +21,8 @@ vm.compileFunction = (source, parameters, options) => {
   return scripts.get(filename).script.runInContext(parsingContext);
 };
 
-// Jest leaves an AsyncLocalStorage running for each file, and each one slows every later promise.
-// prom-client leaves an observer, which keeps all of the file's modules in memory.
+// A running AsyncLocalStorage slows every promise, and prom-client's observer keeps its modules in
+// memory, so both stop with their file.
 const leftRunning = new Map();
 for (const [{ prototype }, start, stop] of [
   [AsyncLocalStorage, 'run', 'disable'],
@@ -36,21 +35,45 @@ for (const [{ prototype }, start, stop] of [
   };
 }
 
-module.exports = class extends TestEnvironment {
-  constructor(...args) {
+// Jest's own only tells apart the snapshots of concurrent tests, so it need not run at all.
+const { run } = AsyncLocalStorage.prototype;
+AsyncLocalStorage.prototype.run = function (store, work, ...args) {
+  const isJests = store?.test?.type === 'test' || store?.describeBlock;
+  return isJests ? work(...args) : run.call(this, store, work, ...args);
+};
+
+class Environment extends TestEnvironment {
+  constructor(config, context, isKept) {
     // In Jest's own sandbox, each use of a global such as `Buffer` leaves V8 and passes a proxy.
     vm.createContext = () => createContext(vm.constants.DONT_CONTEXTIFY);
     try {
-      super(...args);
+      super(config, context);
     } finally {
       vm.createContext = createContext;
     }
     this.global.keptByWorker = keptByWorker;
+    this.isKept = isKept;
+    this.variables = { ...this.global.process.env };
   }
 
-  teardown() {
+  async teardown() {
     for (const [object, stop] of leftRunning) object[stop]();
     leftRunning.clear();
-    return super.teardown();
+    if (!this.isKept) return super.teardown();
+    const { env } = this.global.process;
+    for (const name of Object.keys(env)) delete env[name];
+    Object.assign(env, this.variables);
   }
+}
+
+// The ORM adapters change their ORM itself, which no other file may inherit.
+const NEEDS_OWN_MODULES = /[\\/]test[\\/](sdk|orm|package|upgrade)[\\/]/;
+const kept = new Map();
+
+/** A project's files share one environment, and with it the modules that `runtime.cjs` loads once. */
+module.exports = function (config, context) {
+  if (NEEDS_OWN_MODULES.test(context.testPath)) return new Environment(config, context, false);
+  const { name } = config.projectConfig.displayName;
+  if (!kept.has(name)) kept.set(name, new Environment(config, context, true));
+  return kept.get(name);
 };

@@ -48,6 +48,7 @@ export class InProcessStore extends Store {
     let stopping;
     const stop = () => (stopping ??= server.stop());
     onCleanUp(stop);
+    this.stopWithTest(stop);
     if (!scheduled) await app.get(Scheduler).stop();
     await welcome(server, settings);
     return {

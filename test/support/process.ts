@@ -8,6 +8,20 @@ import { onCleanUp } from './resources';
 export const ROOT = dirname(require.resolve('fieldkey/package.json'));
 export const CLI = join(ROOT, 'dist', 'src', 'main.js');
 
+// These trade memory for fewer garbage collections.
+export const V8_FLAGS = [
+  '--initial-old-space-size=192',
+  '--min-semi-space-size=16',
+  '--no-memory-reducer',
+  '--no-flush-bytecode',
+];
+
+/** Node's options for a new process of the command that starts sooner. */
+export const quickStart = () =>
+  process.env.TEST_QUICK_START
+    ? [...V8_FLAGS, '-r', join(ROOT, 'test', 'support', 'quick-start.cjs')]
+    : [];
+
 /** This process's variables without the developer's own settings, and `env` on top. */
 export function environmentWith(env) {
   const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('FIELDKEY_'));
@@ -34,7 +48,8 @@ export function launch(command, args, { env, cwd, input = '', stdout = 'pipe' } 
     child.kill(name);
     return run.finished;
   };
-  onCleanUp(() => run.signal('SIGKILL'));
+  run.end = () => run.signal('SIGKILL');
+  onCleanUp(run.end);
   return run;
 }
 

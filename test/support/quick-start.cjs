@@ -4,11 +4,14 @@ const { spawnSync } = require('node:child_process');
 const fs = require('node:fs');
 const Module = require('node:module');
 const { join } = require('node:path');
-const { cachedDataVersionTag, deserialize, serialize } = require('node:v8');
+const v8 = require('node:v8');
 const { Script } = require('node:vm');
 
 // Compiled code fits only the same V8 with the same flags.
-const CACHE = join(__dirname, '../../dist', `.quick-start-${cachedDataVersionTag()}`);
+const CACHE = join(__dirname, '../../dist', `.quick-start-${v8.cachedDataVersionTag()}`);
+
+// The program asks for frequent garbage collections, which would take a quarter of a test's time.
+v8.setFlagsFromString = () => {};
 
 function run(script, filename, parent) {
   const module = (Module._cache[filename] = new Module(filename, parent));
@@ -50,7 +53,7 @@ function writeCache() {
   const compiled = new Map();
   for (const [filename, { source, script }] of scripts)
     compiled.set(filename, { source, cachedData: script.createCachedData() });
-  fs.writeFileSync(`${CACHE}.${process.pid}`, serialize({ resolved, compiled }));
+  fs.writeFileSync(`${CACHE}.${process.pid}`, v8.serialize({ resolved, compiled }));
   fs.renameSync(`${CACHE}.${process.pid}`, CACHE);
 }
 
@@ -58,7 +61,7 @@ function useCache() {
   const flags = process.execArgv.filter((word) => word.startsWith('--'));
   if (!fs.existsSync(CACHE)) spawnSync(process.execPath, [...flags, __filename], { env: {} });
   if (!fs.existsSync(CACHE)) return;
-  const { resolved, compiled } = deserialize(fs.readFileSync(CACHE));
+  const { resolved, compiled } = v8.deserialize(fs.readFileSync(CACHE));
   takeOverLoading(resolved, (filename) => {
     const { source, cachedData } = compiled.get(filename) ?? {};
     compiled.delete(filename);

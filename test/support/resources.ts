@@ -13,6 +13,27 @@ export function onCleanUp(release) {
   releases.push(release);
 }
 
+let testReleases;
+
+/**
+ * Gives a function that registers something to undo as soon as the current test ends. The function
+ * does nothing if no test is running now, or once that test is over.
+ */
+export function onEndOfThisTest() {
+  const own = testReleases;
+  return (release) => own?.push(release);
+}
+
+export function beginTest() {
+  testReleases = [];
+}
+
+export async function endTest() {
+  const own = testReleases ?? [];
+  testReleases = undefined;
+  while (own.length > 0) await own.pop()();
+}
+
 async function releaseDownTo(count) {
   while (releases.length > count) await releases.pop()();
 }

@@ -1,17 +1,10 @@
 import { spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
-import { environmentWith, ROOT } from './process';
+import { environmentWith, ROOT, V8_FLAGS } from './process';
 import { onCleanUp } from './resources';
 
 const HOST = join(ROOT, 'test', 'support', 'command-host.cjs');
-// These trade memory for fewer garbage collections.
-const V8_FLAGS = [
-  '--initial-old-space-size=192',
-  '--min-semi-space-size=16',
-  '--no-memory-reducer',
-  '--no-flush-bytecode',
-];
 const MAX_IDLE = 8;
 const STOP_PATIENCE_MS = 3000;
 const STREAMS = ['stdout', 'stderr'];
@@ -84,11 +77,12 @@ export function launchInReusedProcess(args, { cwd, env, input = '' }) {
     child.kill(name);
     return run.finished;
   };
-  onCleanUp(async () => {
+  run.end = async () => {
     const giveUp = setTimeout(() => child.kill('SIGKILL'), STOP_PATIENCE_MS);
     await run.signal('SIGTERM');
     clearTimeout(giveUp);
-  });
+  };
+  onCleanUp(run.end);
   const order = { args, cwd, env: environmentWith(env), endMark };
   // A failure to send shows as the end of the process.
   host.send({ ...order, input: Buffer.from(input).toString('base64') }, () => {});

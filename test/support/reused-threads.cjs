@@ -33,15 +33,12 @@ class ReusedThread extends EventEmitter {
   }
 }
 
-/** Gives a function that undoes it and ends the idle threads. */
+/** Gives a function that undoes it. */
 exports.reuseThreads = () => {
   threads.Worker = function (script, options) {
     return new (REUSED_SCRIPT.test(script) ? ReusedThread : Worker)(script, options);
   };
-  return async () => {
-    threads.Worker = Worker;
-    await Promise.all(idle.splice(0).map((thread) => thread.terminate()));
-  };
+  return () => (threads.Worker = Worker);
 };
 
 if (!threads.isMainThread) {

@@ -1,22 +1,25 @@
 import { randomBytes } from 'node:crypto';
+import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { openSqlite } from '../../src/common/database/sqlite-driver';
 import { queryMariadb } from './mariadb';
 import { queryPostgres } from './postgres';
-import { asServer, CLI, launch, ROOT } from './process';
-import { onCleanUp, sleep, temporaryFolder } from './resources';
+import { asServer, CLI, launch, quickStart } from './process';
+import { onCleanUp, onEndOfThisTest, sleep, temporaryFolder } from './resources';
 import { canReuseProcesses, launchInReusedProcess } from './reused-process';
+import { migratedTemplate } from './template';
 
 export const TRAIL_TABLE = 'audit_blocks';
 export const CIPHER_SCOPES = 'encrypt,decrypt,shred,index,audit';
 export const ALL_SCOPES = `${CIPHER_SCOPES},metrics,users:read,users:write,users:reveal`;
 
-const QUICK_START = join(ROOT, 'test', 'support', 'quick-start.cjs');
-
 export const wordsOf = (args) => (Array.isArray(args) ? args : args.split(' '));
 
 /** Two empty databases, and the built `fieldkey` command pointed at them. */
 export class Store {
+  /** An idle server polls, and holds a process that the next test could use. */
+  stopWithTest = onEndOfThisTest();
+
   static async create({ dialect = globalThis.DIALECT ?? 'sqlite', port, env, main = CLI } = {}) {
     const store = new this();
     store.dialect = dialect;
@@ -36,6 +39,16 @@ export class Store {
     const token = await store.client('app');
     const server = await store.serve();
     return { store, server, token, api: server.as(token) };
+  }
+
+  /** A new store on SQLite gets a copy of the migrated tables, and makes its own keys. */
+  async startFromTemplate() {
+    const isDefault = !this.env.FIELDKEY_KEYS_DB_URL && !this.env.FIELDKEY_DATA_DIR;
+    if (!canReuseProcesses() || this.main !== CLI || !isDefault) return;
+    const template = await migratedTemplate();
+    if (existsSync(this.dataFolder)) return;
+    mkdirSync(this.dataFolder, { recursive: true, mode: 0o700 });
+    writeFileSync(this.path('keys.db'), template, { mode: 0o600 });
   }
 
   async useMariadb(port) {
@@ -75,13 +88,16 @@ export class Store {
 
   /** Starts the command as a new process. With `newProcess`, nothing is loaded from a cache either. */
   launch(args, { env, newProcess, ...options } = {}) {
-    const preload = process.env.TEST_QUICK_START && !newProcess ? ['-r', QUICK_START] : [];
-    return launch(process.execPath, [...preload, this.main, ...wordsOf(args)], {
-      cwd: this.folder,
-      // Node reads the machine's extra authorities at each start, and no test needs them.
-      env: { NODE_EXTRA_CA_CERTS: '', ...this.env, ...env },
-      ...options,
-    });
+    return launch(
+      process.execPath,
+      [...(newProcess ? [] : quickStart()), this.main, ...wordsOf(args)],
+      {
+        cwd: this.folder,
+        // Node reads the machine's extra authorities at each start, and no test needs them.
+        env: { NODE_EXTRA_CA_CERTS: '', ...this.env, ...env },
+        ...options,
+      },
+    );
   }
 
   /**
@@ -114,6 +130,7 @@ export class Store {
   }
 
   async client(name, scopes = ALL_SCOPES, flags = '') {
+    await this.startFromTemplate();
     return (await this.json(`client create ${name} --scopes ${scopes} ${flags}`.trim())).token;
   }
 
@@ -122,7 +139,9 @@ export class Store {
       ...(only ? ['--only', only] : []),
       ...(workers ? ['--workers', `${workers}`] : []),
     ];
-    return asServer(this.start(['serve', ...flags], options));
+    const run = this.start(['serve', ...flags], options);
+    this.stopWithTest(run.end);
+    return asServer(run);
   }
 
   /** Settings for a separate user service: the cipher service's address, and no way around it. */

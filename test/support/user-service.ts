@@ -1,11 +1,11 @@
-import { Store } from './store';
+import { InProcessStore } from './in-process';
 
 export const ARRANGEMENTS = globalThis.ARRANGEMENTS ?? ['one process', 'two services'];
 export const PASSWORD = 'correct horse';
 export const IDENTITY = { name: '朱晔', idcard: '300000000000001234' };
 
 /** A running user service with an admin, beside its cipher side or apart from it. */
-export async function startUserService(arrangement, env, StoreClass = Store) {
+export async function startUserService(arrangement, env, StoreClass = InProcessStore) {
   const store = await StoreClass.create({ env });
   const token = await store.client('app');
   const isSplit = arrangement === 'two services';

@@ -18,7 +18,7 @@ let store, server, api, admin, plain, twin, guarded, rootKey;
 
 beforeAll(async () => {
   let register;
-  ({ store, server, api, admin, register } = await startUserService('one process'));
+  ({ store, server, api, admin, register } = await startUserService('one process', {}, Store));
   [plain, twin] = [await register({ username: 'zhuye' }), await register()];
   guarded = await register({ queryPassword: QUERY_PASSWORD });
   await plain.reveal({ reason: 'ticket 12' });

@@ -1,6 +1,6 @@
 import { outcome } from '../support/http';
 import { eventually } from '../support/resources';
-import { idBytes, TRAIL_TABLE } from '../support/store';
+import { idBytes, TRAIL_TABLE, Store } from '../support/store';
 import { ARRANGEMENTS, IDENTITY, PASSWORD, startUserService } from '../support/user-service';
 
 const UNAVAILABLE = '503 unavailable';
@@ -9,7 +9,10 @@ const CHANGED = { name: '林小雨', idcard: '5678' };
 describe.each(ARRANGEMENTS)('as %s', (arrangement) => {
   let store, api, register, userSide;
 
-  beforeAll(async () => ({ store, api, register, userSide } = await startUserService(arrangement)));
+  beforeAll(
+    async () =>
+      ({ store, api, register, userSide } = await startUserService(arrangement, {}, Store)),
+  );
 
   /** The outcome of `request` while the database refuses one step. */
   async function failing(step, request) {

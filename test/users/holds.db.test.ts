@@ -1,16 +1,11 @@
 import { outcome } from '../support/http';
-import { InProcessStore } from '../support/in-process';
 import { eventually } from '../support/resources';
 import { idBytes } from '../support/store';
 import { ARRANGEMENTS, IDENTITY, startUserService } from '../support/user-service';
 
 describe.each(ARRANGEMENTS)('as %s', (arrangement) => {
   test('a held user is not deleted, and their replaced keys wait for the release', async () => {
-    const { store, api, cipher, register } = await startUserService(
-      arrangement,
-      {},
-      InProcessStore,
-    );
+    const { store, api, cipher, register } = await startUserService(arrangement, {});
     const [user, other] = [await register(), await register()];
     const first = idBytes((await user.row()).name_cipher_id);
     const isKept = async () =>

@@ -3,6 +3,7 @@ import { createHmac } from 'node:crypto';
 import { openValue, stealRecordKey } from '../support/decryptor';
 import { outcome } from '../support/http';
 import { eventually, times } from '../support/resources';
+import { Store } from '../support/store';
 import { ARRANGEMENTS, IDENTITY, PASSWORD, startUserService } from '../support/user-service';
 
 const LOCKED = '429 too_many_attempts';
@@ -192,9 +193,13 @@ describe.each(ARRANGEMENTS)('as %s', (arrangement) => {
 });
 
 test('a login flood is turned away at the queue, while /encrypt goes on', async () => {
-  const { api, server, tryLogin } = await startUserService('one process', {
-    FIELDKEY_BCRYPT_COST: '12',
-  });
+  const { api, server, tryLogin } = await startUserService(
+    'one process',
+    {
+      FIELDKEY_BCRYPT_COST: '12',
+    },
+    Store,
+  );
   const answers = [];
   const flood = times(200, (index) =>
     tryLogin(`stranger${index}`).then((answer) => answers.push(answer)),

@@ -1,12 +1,11 @@
 import { outcome } from '../support/http';
-import { InProcessStore } from '../support/in-process';
 import { PASSWORD, startUserService } from '../support/user-service';
 
 let service;
 
 beforeAll(async () => {
   const env = { FIELDKEY_IDCARD_RULES: 'cn', FIELDKEY_ADMIN_READS_PER_HOUR: '2' };
-  service = await startUserService('one process', env, InProcessStore);
+  service = await startUserService('one process', env);
 });
 
 const IDCARD = '11010519491231002X';

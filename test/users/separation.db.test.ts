@@ -8,8 +8,11 @@ import { IDENTITY, startUserService } from '../support/user-service';
 let store, cipher, server, userSide, api, admin, register, tryLogin;
 
 beforeAll(async () => {
-  ({ store, cipher, server, userSide, api, admin, register, tryLogin } =
-    await startUserService('two services'));
+  ({ store, cipher, server, userSide, api, admin, register, tryLogin } = await startUserService(
+    'two services',
+    {},
+    Store,
+  ));
 });
 
 test('each service has only its own routes, and the user service no key store', async () => {

@@ -1,7 +1,6 @@
 import { hashRaw } from '@node-rs/argon2';
 import { openValue, stealRecordKey } from '../support/decryptor';
 import { outcome } from '../support/http';
-import { InProcessStore } from '../support/in-process';
 import { times } from '../support/resources';
 import { ARRANGEMENTS, IDENTITY, PASSWORD, startUserService } from '../support/user-service';
 
@@ -9,7 +8,7 @@ describe.each(ARRANGEMENTS)('as %s', (arrangement) => {
   let store, cipher, api, admin, register, keyHolder;
 
   beforeAll(async () => {
-    const service = await startUserService(arrangement, {}, InProcessStore);
+    const service = await startUserService(arrangement);
     ({ store, cipher, api, admin, register } = service);
     keyHolder = cipher.as(await store.client('key-holder', 'decrypt,audit', '--namespace users'));
   });

@@ -8,7 +8,7 @@ import { IDENTITY, startUserService } from '../../support/user-service';
 let store, api, register, rootKey;
 
 beforeAll(async () => {
-  ({ store, api, register } = await startUserService('one process'));
+  ({ store, api, register } = await startUserService('one process', {}, Store));
   rootKey = readFileSync(store.path('root.key'), 'utf8').trim();
 });
 

@@ -9,7 +9,9 @@ import { IDENTITY, startUserService } from '../../support/user-service';
 
 let store, api, register;
 
-beforeAll(async () => ({ store, api, register } = await startUserService('one process')));
+beforeAll(
+  async () => ({ store, api, register } = await startUserService('one process', {}, Store)),
+);
 
 const connection = () => ['--no-defaults', '-h127.0.0.1', `-P${store.port}`, '-uroot'];
 const dump = (side) =>

@@ -9,8 +9,9 @@ import { SharedCommit } from '../../../src/cipher/commit/shared-commit';
 import { Namespaces } from '../../../src/cipher/erasure/namespaces';
 import { Shredder } from '../../../src/cipher/erasure/shredder';
 import { WaitingShreds } from '../../../src/cipher/erasure/waiting-shreds';
+import { InProcessStore } from '../../support/in-process';
 import { sleep } from '../../support/resources';
-import { Store, TRAIL_TABLE } from '../../support/store';
+import { TRAIL_TABLE } from '../../support/store';
 import { snapshot } from './snapshot';
 
 const origin = { namespace: 'app', client: 'app', requestId: 'test' };
@@ -50,7 +51,7 @@ const states = async () =>
   );
 
 beforeAll(async () => {
-  store = await Store.create();
+  store = await InProcessStore.create();
   const first = await openApplication(store);
   const users = { ...origin, namespace: 'users' };
   sealed = await first.get(CipherService).encrypt(

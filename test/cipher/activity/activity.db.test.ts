@@ -4,8 +4,8 @@ import { TrailPruner } from '../../../src/cipher/audit/trail-pruner';
 import { DAY, HOUR, MINUTE } from '../../../src/common/base/time';
 import { snapshot } from '../../app/backup/snapshot';
 import { outcome } from '../../support/http';
+import { InProcessStore } from '../../support/in-process';
 import { eventually, times } from '../../support/resources';
-import { Store } from '../../support/store';
 import { storeAsFormat1 } from '../../support/trail';
 import { writeHistory } from './history';
 
@@ -16,7 +16,7 @@ const ago = (ms) => Date.now() - ms;
 let store, server, api, app;
 
 beforeAll(async () => {
-  ({ store, server, api } = await Store.running());
+  ({ store, server, api } = await InProcessStore.running());
   app = await openApplication(store);
 });
 
@@ -202,7 +202,7 @@ test('a long past is skipped, and a prune takes its entries out of the counts', 
 });
 
 test('after a restore, the counts are those of the restored trail', async () => {
-  const own = await Store.running();
+  const own = await InProcessStore.running();
   const write = (caller, count) => caller.encryptAll(times(count, () => ({ data: 'x' })));
   await write(own.api, 3);
   await expectTotals('app', 'hour', { writes: 3 }, own.api);

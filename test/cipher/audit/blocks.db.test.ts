@@ -4,8 +4,8 @@ import { TrailPruner } from '../../../src/cipher/audit/trail-pruner';
 import { TrailReader } from '../../../src/cipher/audit/trail-reader';
 import { TrailVerifier } from '../../../src/cipher/audit/trail-verifier';
 import { Keyring } from '../../../src/cipher/keyring/keyring';
+import { InProcessStore } from '../../support/in-process';
 import { sleep, times } from '../../support/resources';
-import { Store } from '../../support/store';
 import { finishChain } from '../../support/trail';
 
 const ENTRY_BYTES = 38;
@@ -14,7 +14,7 @@ let store, app, chain, head, midpoint;
 
 // One chain of 6,010 entries in blocks of 100, of which 6,000 are from before the midpoint.
 beforeAll(async () => {
-  const running = await Store.running();
+  const running = await InProcessStore.running();
   store = running.store;
   const encrypt = (count) =>
     running.api.encryptAll(times(count, (at) => ({ data: 'x', subject: `person ${at}` })));

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
+import { InProcessStore } from '../../support/in-process';
 import { times } from '../../support/resources';
-import { Store } from '../../support/store';
 import { exportedLines, finishChain, storeAsFormat1 } from '../../support/trail';
 
 const SUBJECTS = ['ann', 'bob', 'cy'];
@@ -22,7 +22,7 @@ const values = [];
 
 // Two instances at once and two namespaces. One instance's chain is then stored as format 1.
 beforeAll(async () => {
-  store = await Store.create();
+  store = await InProcessStore.create();
   const tokens = [
     await store.client('app'),
     await store.client('second', undefined, '--namespace app'),

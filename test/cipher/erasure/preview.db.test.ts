@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { outcome } from '../../support/http';
+import { InProcessStore } from '../../support/in-process';
 import { times } from '../../support/resources';
-import { Store } from '../../support/store';
 
 let store, server, api, stranger;
 
 beforeAll(async () => {
-  ({ store, server, api } = await Store.running());
+  ({ store, server, api } = await InProcessStore.running());
   stranger = server.as(await store.client('stranger', 'encrypt'));
 });
 

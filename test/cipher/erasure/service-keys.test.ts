@@ -1,9 +1,10 @@
 import { outcome } from '../../support/http';
-import { CIPHER_SCOPES, Store } from '../../support/store';
+import { InProcessStore } from '../../support/in-process';
+import { CIPHER_SCOPES } from '../../support/store';
 import { IDENTITY, PASSWORD } from '../../support/user-service';
 
 test("a token of the namespace users shreds its own values, but not the user service's keys", async () => {
-  const { store, server, api } = await Store.running();
+  const { store, server, api } = await InProcessStore.running();
   const login = { username: 'ann', password: PASSWORD };
   await api.ok('POST', '/users', { ...login, ...IDENTITY });
   const { accessToken } = await server.as().ok('POST', '/auth/login', login);

@@ -3,8 +3,9 @@ import { Namespaces } from '../../../src/cipher/erasure/namespaces';
 import { WaitingShreds } from '../../../src/cipher/erasure/waiting-shreds';
 import { KeyRotation } from '../../../src/cipher/maintenance/key-rotation';
 import { outcome } from '../../support/http';
+import { InProcessStore } from '../../support/in-process';
 import { eventually, sleep, times } from '../../support/resources';
-import { idBytes, Store } from '../../support/store';
+import { idBytes } from '../../support/store';
 import { base64, refusal, vaultCaller } from '../transit/vault-caller';
 
 const GONE = '410 key_destroyed';
@@ -12,7 +13,7 @@ const origin = { namespace: null, client: '(cli)', requestId: 'test' };
 let store, server, api, app;
 
 beforeAll(async () => {
-  ({ store, server, api } = await Store.running());
+  ({ store, server, api } = await InProcessStore.running());
   await store.json('namespace set app --undo-window 7d');
   app = await openApplication(store);
 });

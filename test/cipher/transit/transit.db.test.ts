@@ -1,7 +1,8 @@
 import fc from 'fast-check';
 import { outcome } from '../../support/http';
+import { InProcessStore } from '../../support/in-process';
 import { times } from '../../support/resources';
-import { Store, TRAIL_TABLE } from '../../support/store';
+import { TRAIL_TABLE } from '../../support/store';
 import { base64, refusal, vaultCaller } from './vault-caller';
 
 const MIB = 1024 * 1024;
@@ -10,7 +11,7 @@ const plaintext = base64('朱晔');
 let store, server, api, vault;
 
 beforeAll(async () => {
-  ({ store, server, api } = await Store.running());
+  ({ store, server, api } = await InProcessStore.running());
   vault = vaultCaller(server.url, api.token);
 });
 

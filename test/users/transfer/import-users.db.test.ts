@@ -15,7 +15,8 @@ const BCRYPT = hashSync('old', 4);
 let store, api, tryLogin, login, register;
 
 beforeAll(
-  async () => ({ store, api, tryLogin, login, register } = await startUserService('one process')),
+  async () =>
+    ({ store, api, tryLogin, login, register } = await startUserService('one process', {}, Store)),
 );
 
 function fileOf(lines) {
@@ -206,7 +207,7 @@ test('the export holds every user, masked, and no cell that Excel would compute 
 });
 
 test('a separate user service imports through its cipher service', async () => {
-  const split = await startUserService('two services');
+  const split = await startUserService('two services', {}, Store);
   expect((await split.command(`import users ${sample('users-with-hashes.csv')}`)).imported).toBe(6);
   expect(outcome(await split.tryLogin('salted', 'Abcd1234'))).toBe('200');
 });

@@ -10,7 +10,9 @@ const rowsOf = (name) => parse(readFileSync(sample(name)), { columns: true });
 
 let store, tryLogin, login;
 
-beforeAll(async () => ({ store, tryLogin, login } = await startUserService('one process')));
+beforeAll(
+  async () => ({ store, tryLogin, login } = await startUserService('one process', {}, Store)),
+);
 
 async function importing(path, flags = '') {
   const { status, stdout, stderr } = await store.cli(`import users ${path} --json ${flags}`.trim());
