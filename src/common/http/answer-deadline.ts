@@ -8,12 +8,14 @@ export function limitAnswerTime(
   onTimeout: (request: FastifyRequest) => void,
 ): void {
   fastify.addHook('onSend', (request, reply, _payload, done) => {
+    done();
+    // Most answers are written at once, and need no timer.
+    if (reply.raw.writableFinished) return;
     const timer = setTimeout(() => {
       onTimeout(request);
       request.socket.destroy();
     }, timeoutMs);
     afterAnswer(reply, () => clearTimeout(timer));
-    done();
   });
 }
 
@@ -24,7 +26,7 @@ export function afterAnswer(
   { raw, request: { socket } }: FastifyReply,
   listener: () => void,
 ): void {
-  if (socket.destroyed || raw.destroyed) return listener();
+  if (raw.writableFinished || socket.destroyed || raw.destroyed) return listener();
   if (raw.socket) return void raw.on('close', listener);
   // The answer to a pipelined request waits for its turn, and Node tells it nothing if the
   // connection closes first.

@@ -44,14 +44,13 @@ export class BodyReader {
     });
     fastify.addHook('onSend', (request, reply, payload, done) => {
       discardBody(request);
-      if (request.heldBytes > 0) {
-        // Escaping can make an answer six times its request, and it stays until it is read.
-        const isWhole = typeof payload === 'string' || Buffer.isBuffer(payload);
-        const answerBytes = isWhole ? payload.length : 0;
-        this.budget.hold(request, Math.max(request.heldBytes, answerBytes));
-        afterAnswer(reply, () => this.budget.hold(request, 0));
-      }
       done();
+      if (request.heldBytes === 0) return;
+      // Escaping can make an answer six times its request, and it stays until it is read.
+      const isWhole = typeof payload === 'string' || Buffer.isBuffer(payload);
+      if (isWhole && !reply.raw.writableFinished)
+        this.budget.hold(request, Math.max(request.heldBytes, payload.length));
+      afterAnswer(reply, () => this.budget.hold(request, 0));
     });
   }
 
