@@ -144,6 +144,7 @@ export class Restrictions {
       (row): row is LiveKey =>
         row?.state === 'live' && row.expiresAt !== null && row.expiresAt <= now,
     );
+    if (due.length === 0) return new Set();
     const holds = await this.holdsOn(due.map(({ subjectHash }) => subjectHash));
     return new Set(due.filter((row) => !holds.cover(row)));
   }
