@@ -63,7 +63,7 @@ const project = (displayName, testRegex, more) => ({
   transform: { '\\.ts$': '<rootDir>/test/support/transformer.cjs' },
   testEnvironment: '<rootDir>/test/support/environment.cjs',
   runtime: '<rootDir>/test/support/runtime.cjs',
-  setupFilesAfterEnv: ['<rootDir>/test/support/after-each-file.ts'],
+  setupFilesAfterEnv: ['<rootDir>/test/support/clean-up-hooks.ts'],
   ...more,
 });
 

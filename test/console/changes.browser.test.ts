@@ -16,7 +16,7 @@ import {
 let service;
 
 beforeAll(async () => {
-  service = await startUserService('two services', { FIELDKEY_IDCARD_RULES: 'cn' });
+  service = await startUserService('two services', { env: { FIELDKEY_IDCARD_RULES: 'cn' } });
 });
 
 let people = 0;

@@ -1,7 +1,6 @@
 import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT } from '../support/process';
-import { Store } from '../support/store';
 import { PASSWORD, startUserService } from '../support/user-service';
 import { workplace } from './workplace';
 
@@ -13,7 +12,7 @@ const LANGUAGES = ['java', 'python', 'go'];
 const [places, outputs] = [{}, {}];
 
 beforeAll(async () => {
-  const service = await startUserService('one process', {}, Store);
+  const service = await startUserService('one process', { inProcess: false });
   const user = await service.register({ queryPassword: 'open sesame' });
   const env = {
     SERVICE_URL: service.server.url,

@@ -9,8 +9,8 @@ export { sleep };
 const releases = [];
 
 /** Registers something to undo when the test file, or the script, ends. */
-export function onCleanUp(release) {
-  releases.push(release);
+export function onCleanUp(undo) {
+  releases.push(undo);
 }
 
 let testReleases;
@@ -21,25 +21,26 @@ let testReleases;
  */
 export function onEndOfThisTest() {
   const own = testReleases;
-  return (release) => own?.push(release);
+  return (undo) => own?.push(undo);
 }
 
 export function beginTest() {
   testReleases = [];
 }
 
-export async function endTest() {
+export function endTest() {
   const own = testReleases ?? [];
   testReleases = undefined;
-  while (own.length > 0) await own.pop()();
+  return release(own);
 }
 
-async function releaseDownTo(count) {
-  while (releases.length > count) await releases.pop()();
+/** Newest first, until `kept` of them are left. */
+async function release(list, kept = 0) {
+  while (list.length > kept) await list.pop()();
 }
 
 export function cleanUp() {
-  return releaseDownTo(0);
+  return release(releases);
 }
 
 /** Undoes what `work` registered as soon as it ends. For loops; two must not run at once. */
@@ -48,7 +49,7 @@ export async function withCleanUp(work) {
   try {
     return await work();
   } finally {
-    await releaseDownTo(before);
+    await release(releases, before);
   }
 }
 

@@ -1,12 +1,13 @@
 import { InProcessStore } from './in-process';
+import { Store } from './store';
 
 export const ARRANGEMENTS = globalThis.ARRANGEMENTS ?? ['one process', 'two services'];
 export const PASSWORD = 'correct horse';
 export const IDENTITY = { name: '朱晔', idcard: '300000000000001234' };
 
 /** A running user service with an admin, beside its cipher side or apart from it. */
-export async function startUserService(arrangement, env, StoreClass = InProcessStore) {
-  const store = await StoreClass.create({ env });
+export async function startUserService(arrangement, { env, inProcess = true } = {}) {
+  const store = await (inProcess ? InProcessStore : Store).create({ env });
   const token = await store.client('app');
   const isSplit = arrangement === 'two services';
   const cipher = await store.serve(isSplit ? { only: 'cipher' } : {});

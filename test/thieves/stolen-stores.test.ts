@@ -18,7 +18,9 @@ let store, server, api, admin, plain, twin, guarded, rootKey;
 
 beforeAll(async () => {
   let register;
-  ({ store, server, api, admin, register } = await startUserService('one process', {}, Store));
+  ({ store, server, api, admin, register } = await startUserService('one process', {
+    inProcess: false,
+  }));
   [plain, twin] = [await register({ username: 'zhuye' }), await register()];
   guarded = await register({ queryPassword: QUERY_PASSWORD });
   await plain.reveal({ reason: 'ticket 12' });

@@ -2,13 +2,13 @@
 import { randomUUID } from 'node:crypto';
 import { outcome } from '../support/http';
 import { eventually, times } from '../support/resources';
-import { idBytes, Store } from '../support/store';
+import { idBytes } from '../support/store';
 import { IDENTITY, startUserService } from '../support/user-service';
 
 let store, server, api, register, auditor;
 
 beforeAll(async () => {
-  ({ store, server, api, register } = await startUserService('one process', {}, Store));
+  ({ store, server, api, register } = await startUserService('one process', { inProcess: false }));
   auditor = server.as(await store.client('auditor', 'audit', '--namespace users'));
 });
 

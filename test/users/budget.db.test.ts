@@ -9,7 +9,9 @@ describe.each(ARRANGEMENTS)('as %s', (arrangement) => {
 
   beforeAll(async () => {
     ({ store, cipher, server, admin, register } = await startUserService(arrangement, {
-      FIELDKEY_ADMIN_READS_PER_HOUR: '3',
+      env: {
+        FIELDKEY_ADMIN_READS_PER_HOUR: '3',
+      },
     }));
     user = await register();
     const scopes = `${CIPHER_SCOPES},users:read`;

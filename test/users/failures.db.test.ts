@@ -1,6 +1,6 @@
 import { outcome } from '../support/http';
 import { eventually } from '../support/resources';
-import { idBytes, TRAIL_TABLE, Store } from '../support/store';
+import { idBytes, TRAIL_TABLE } from '../support/store';
 import { ARRANGEMENTS, IDENTITY, PASSWORD, startUserService } from '../support/user-service';
 
 const UNAVAILABLE = '503 unavailable';
@@ -11,7 +11,9 @@ describe.each(ARRANGEMENTS)('as %s', (arrangement) => {
 
   beforeAll(
     async () =>
-      ({ store, api, register, userSide } = await startUserService(arrangement, {}, Store)),
+      ({ store, api, register, userSide } = await startUserService(arrangement, {
+        inProcess: false,
+      })),
   );
 
   /** The outcome of `request` while the database refuses one step. */

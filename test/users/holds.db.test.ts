@@ -5,7 +5,7 @@ import { ARRANGEMENTS, IDENTITY, startUserService } from '../support/user-servic
 
 describe.each(ARRANGEMENTS)('as %s', (arrangement) => {
   test('a held user is not deleted, and their replaced keys wait for the release', async () => {
-    const { store, api, cipher, register } = await startUserService(arrangement, {});
+    const { store, api, cipher, register } = await startUserService(arrangement);
     const [user, other] = [await register(), await register()];
     const first = idBytes((await user.row()).name_cipher_id);
     const isKept = async () =>

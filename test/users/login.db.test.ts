@@ -3,7 +3,6 @@ import { createHmac } from 'node:crypto';
 import { openValue, stealRecordKey } from '../support/decryptor';
 import { outcome } from '../support/http';
 import { eventually, times } from '../support/resources';
-import { Store } from '../support/store';
 import { ARRANGEMENTS, IDENTITY, PASSWORD, startUserService } from '../support/user-service';
 
 const LOCKED = '429 too_many_attempts';
@@ -13,7 +12,7 @@ describe.each(ARRANGEMENTS)('as %s', (arrangement) => {
   let store, server, userSide, api, admin, command, login, tryLogin, register;
 
   beforeAll(async () => {
-    const service = await startUserService(arrangement, { FIELDKEY_BCRYPT_COST: '5' });
+    const service = await startUserService(arrangement, { env: { FIELDKEY_BCRYPT_COST: '5' } });
     ({ store, server, userSide, api, admin, command, login, tryLogin, register } = service);
   });
 
@@ -193,13 +192,10 @@ describe.each(ARRANGEMENTS)('as %s', (arrangement) => {
 });
 
 test('a login flood is turned away at the queue, while /encrypt goes on', async () => {
-  const { api, server, tryLogin } = await startUserService(
-    'one process',
-    {
-      FIELDKEY_BCRYPT_COST: '12',
-    },
-    Store,
-  );
+  const { api, server, tryLogin } = await startUserService('one process', {
+    env: { FIELDKEY_BCRYPT_COST: '12' },
+    inProcess: false,
+  });
   const answers = [];
   const flood = times(200, (index) =>
     tryLogin(`stranger${index}`).then((answer) => answers.push(answer)),

@@ -5,7 +5,7 @@ let service;
 
 beforeAll(async () => {
   const env = { FIELDKEY_IDCARD_RULES: 'cn', FIELDKEY_ADMIN_READS_PER_HOUR: '2' };
-  service = await startUserService('one process', env);
+  service = await startUserService('one process', { env });
 });
 
 const IDCARD = '11010519491231002X';

@@ -10,8 +10,7 @@ let store, cipher, server, userSide, api, admin, register, tryLogin;
 beforeAll(async () => {
   ({ store, cipher, server, userSide, api, admin, register, tryLogin } = await startUserService(
     'two services',
-    {},
-    Store,
+    { inProcess: false },
   ));
 });
 

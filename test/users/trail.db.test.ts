@@ -1,6 +1,6 @@
 import { outcome } from '../support/http';
 import { eventually, times } from '../support/resources';
-import { TRAIL_TABLE, Store } from '../support/store';
+import { TRAIL_TABLE } from '../support/store';
 import { ARRANGEMENTS, IDENTITY, PASSWORD, startUserService } from '../support/user-service';
 
 const brief = ({ operation, actor, outcome }) => `${operation} ${actor} ${outcome}`;
@@ -9,7 +9,7 @@ describe.each(ARRANGEMENTS)('as %s', (arrangement) => {
   let store, cipher, server, userSide, api, admin, command, login, tryLogin, register, auditor;
 
   beforeAll(async () => {
-    const service = await startUserService(arrangement, {}, Store);
+    const service = await startUserService(arrangement, { inProcess: false });
     ({ store, cipher, server, userSide, api, admin, command, login, tryLogin, register } = service);
     auditor = cipher.as(await store.client('auditor', 'audit', '--namespace users'));
   });

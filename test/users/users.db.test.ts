@@ -284,7 +284,9 @@ describe.each(ARRANGEMENTS)('as %s', (arrangement) => {
 });
 
 test('FIELDKEY_IDCARD_RULES=cn enforces GB 11643 and widens old numbers', async () => {
-  const { api, register } = await startUserService('one process', { FIELDKEY_IDCARD_RULES: 'cn' });
+  const { api, register } = await startUserService('one process', {
+    env: { FIELDKEY_IDCARD_RULES: 'cn' },
+  });
   await expect(register()).rejects.toThrow(/idcard/);
   const user = await register({ idcard: '150102880730303' });
   expect((await user.reveal()).body.idcard).toBe('150102198807303035');

@@ -8,7 +8,7 @@ import { IDENTITY, startUserService } from '../../support/user-service';
 let store, api, register, rootKey;
 
 beforeAll(async () => {
-  ({ store, api, register } = await startUserService('one process', {}, Store));
+  ({ store, api, register } = await startUserService('one process', { inProcess: false }));
   rootKey = readFileSync(store.path('root.key'), 'utf8').trim();
 });
 

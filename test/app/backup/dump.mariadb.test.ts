@@ -10,7 +10,8 @@ import { IDENTITY, startUserService } from '../../support/user-service';
 let store, api, register;
 
 beforeAll(
-  async () => ({ store, api, register } = await startUserService('one process', {}, Store)),
+  async () =>
+    ({ store, api, register } = await startUserService('one process', { inProcess: false })),
 );
 
 const connection = () => ['--no-defaults', '-h127.0.0.1', `-P${store.port}`, '-uroot'];

@@ -16,7 +16,9 @@ let store, api, tryLogin, login, register;
 
 beforeAll(
   async () =>
-    ({ store, api, tryLogin, login, register } = await startUserService('one process', {}, Store)),
+    ({ store, api, tryLogin, login, register } = await startUserService('one process', {
+      inProcess: false,
+    })),
 );
 
 function fileOf(lines) {
@@ -207,7 +209,7 @@ test('the export holds every user, masked, and no cell that Excel would compute 
 });
 
 test('a separate user service imports through its cipher service', async () => {
-  const split = await startUserService('two services', {}, Store);
+  const split = await startUserService('two services', { inProcess: false });
   expect((await split.command(`import users ${sample('users-with-hashes.csv')}`)).imported).toBe(6);
   expect(outcome(await split.tryLogin('salted', 'Abcd1234'))).toBe('200');
 });

@@ -11,7 +11,8 @@ const rowsOf = (name) => parse(readFileSync(sample(name)), { columns: true });
 let store, tryLogin, login;
 
 beforeAll(
-  async () => ({ store, tryLogin, login } = await startUserService('one process', {}, Store)),
+  async () =>
+    ({ store, tryLogin, login } = await startUserService('one process', { inProcess: false })),
 );
 
 async function importing(path, flags = '') {
