@@ -1,3 +1,4 @@
+require('./optimise-later.cjs');
 const { AsyncLocalStorage } = require('node:async_hooks');
 const { PerformanceObserver } = require('node:perf_hooks');
 const vm = require('node:vm');

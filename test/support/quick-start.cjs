@@ -1,5 +1,6 @@
 // Tests of kills and signals need a new process each time, and two thirds of its start go into finding
 // and compiling modules. Loaded first, this takes both from a cache, which each build removes.
+require('./optimise-later.cjs');
 const { spawnSync } = require('node:child_process');
 const fs = require('node:fs');
 const Module = require('node:module');
