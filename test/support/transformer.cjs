@@ -1,17 +1,37 @@
-// ts-jest, with one cache for all suites. Its own key holds the suite's whole configuration.
+// Compiles TypeScript with SWC, as tsconfig.json says. The TypeScript compiler would take a tenth of a run.
 const { hash } = require('node:crypto');
 const { readFileSync } = require('node:fs');
+const { compilerOptions } = require('../../tsconfig.json');
 
 const settings = ['../../tsconfig.json', '../../package-lock.json', __filename].map((path) =>
   hash('sha256', readFileSync(require.resolve(path))),
 );
-let tsJest;
+
+const OPTIONS = {
+  swcrc: false,
+  sourceMaps: true,
+  module: { type: 'commonjs' },
+  jsc: {
+    parser: { syntax: 'typescript', decorators: true },
+    target: compilerOptions.target.toLowerCase(),
+    keepClassNames: true,
+    transform: {
+      legacyDecorator: compilerOptions.experimentalDecorators,
+      decoratorMetadata: compilerOptions.emitDecoratorMetadata,
+      useDefineForClassFields: compilerOptions.useDefineForClassFields,
+    },
+  },
+};
+
+// SWC's exports cannot be replaced, as `jest.spyOn` must.
+const EXPORT = /Object\.defineProperty\((target, name|exports, "(?!__esModule)\w+"), \{/g;
 
 module.exports = {
+  // One cache for all suites. Jest's own key holds the suite's whole configuration.
   getCacheKey: (source, path, { instrument }) =>
     hash('sha256', JSON.stringify([settings, path, instrument, source])),
-  process(...args) {
-    tsJest ??= require('ts-jest').default.createTransformer({ diagnostics: false });
-    return tsJest.process(...args);
+  process(source, filename) {
+    const { code, map } = require('@swc/core').transformSync(source, { ...OPTIONS, filename });
+    return { code: code.replace(EXPORT, '$& configurable: true,'), map };
   },
 };
