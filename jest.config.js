@@ -1,6 +1,7 @@
 const { existsSync, readdirSync, readFileSync, statfsSync } = require('node:fs');
 const { availableParallelism } = require('node:os');
 const { delimiter, join } = require('node:path');
+const { V8_FLAGS } = require('./test/support/v8-flags.cjs');
 
 // These take minutes, so each is a folder that runs only under its own `npm run test:NAME`.
 const SLOW_SUITES = {
@@ -37,6 +38,8 @@ const SAME_ON_EVERY_SERVER = [
 const script = process.env.npm_lifecycle_event ?? '';
 const [, suite] = /^test:(.+)/.exec(script) ?? [];
 process.env.TEST_QUICK_START ??= '1';
+// Jest starts its workers with this process's options.
+process.execArgv.push(...V8_FLAGS);
 
 // The faults limit and measure the service's process, and fill a real disk.
 if (suite === 'faults') process.env.TEST_NEW_PROCESSES = '1';

@@ -1,6 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { caller } from './http';
 import { onCleanUp } from './resources';
@@ -8,13 +9,8 @@ import { onCleanUp } from './resources';
 export const ROOT = dirname(require.resolve('fieldkey/package.json'));
 export const CLI = join(ROOT, 'dist', 'src', 'main.js');
 
-// These trade memory for fewer garbage collections.
-export const V8_FLAGS = [
-  '--initial-old-space-size=192',
-  '--min-semi-space-size=16',
-  '--no-memory-reducer',
-  '--no-flush-bytecode',
-];
+// By its path in the checkout, since the soak runs a compiled copy of this file.
+export const { V8_FLAGS } = createRequire(__filename)(join(ROOT, 'test/support/v8-flags.cjs'));
 
 /** Node's options for a new process of the command that starts sooner. */
 export const quickStart = () =>
