@@ -142,7 +142,12 @@ describe('the deadline on an answer', () => {
       'POST /decrypt': post('/decrypt', items[0]).repeat(3),
       'GET /docs/:file': head('GET /docs/swagger-ui.js').repeat(20),
     };
-    const sockets = Object.values(requests).map(sendOnly);
+    // In turn, since the three unread answers leave no room in the share for the batch's body.
+    const sockets = [];
+    for (const request of Object.values(requests)) {
+      sockets.push(sendOnly(request));
+      await once(sockets.at(-1), 'readable');
+    }
     await eventually(() => {
       const late = server.logs().filter(({ msg }) => msg === 'an answer was not read in time');
       expect(new Set(late.map(({ route }) => route))).toEqual(new Set(Object.keys(requests)));
