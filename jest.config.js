@@ -96,18 +96,21 @@ function ifAvailable(isAvailable, lack, tests) {
   return [];
 }
 
+const onSqlite = (displayName, testRegex) =>
+  onDatabase(displayName, testRegex, { DIALECT: 'sqlite' });
+
 // A file's name says what it needs: `x.db.test.ts` runs on each database, `x.test.ts` on SQLite.
 const everyday = () => [
-  onDatabase('sqlite', '/[\\w-]+(\\.db)?\\.test\\.ts$', { DIALECT: 'sqlite' }),
+  onSqlite('sqlite', '/[\\w-]+(\\.db)?\\.test\\.ts$'),
   ...ifAvailable(
     isInstalled('chromium-headless-shell') || isInstalled('chromium'),
     'chromium is not installed',
-    project('browser', '\\.browser\\.test\\.ts$'),
+    onSqlite('browser', '\\.browser\\.test\\.ts$'),
   ),
   ...ifAvailable(
     process.env.TEST_VECTORS,
     'TEST_VECTORS is not set',
-    project('conformance', '\\.vectors\\.test\\.ts$'),
+    onSqlite('conformance', '\\.vectors\\.test\\.ts$'),
   ),
 ];
 

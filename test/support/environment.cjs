@@ -68,13 +68,14 @@ class Environment extends TestEnvironment {
 }
 
 // The ORM adapters change their ORM itself, which no other file may inherit.
-const NEEDS_OWN_MODULES = /[\\/]test[\\/](sdk|orm|package|upgrade)[\\/]/;
+const NEEDS_OWN_MODULES = /[\\/]test[\\/](sdk[\\/](typeorm|drizzle)|orm|package|upgrade)[\\/]/;
 const kept = new Map();
 
-/** A project's files share one environment, and with it the modules that `runtime.cjs` loads once. */
+/** Files with the same settings share one environment, and with it the modules that `runtime.cjs` loads once. */
 module.exports = function (config, context) {
   if (NEEDS_OWN_MODULES.test(context.testPath)) return new Environment(config, context, false);
-  const { name } = config.projectConfig.displayName;
-  if (!kept.has(name)) kept.set(name, new Environment(config, context, true));
-  return kept.get(name);
+  const { globals, moduleNameMapper } = config.projectConfig;
+  const key = JSON.stringify([globals, moduleNameMapper]);
+  if (!kept.has(key)) kept.set(key, new Environment(config, context, true));
+  return kept.get(key);
 };
