@@ -12,7 +12,12 @@ function stillOnDisk(wrappedKeys) {
   const bytes = Buffer.concat(
     ['keys.db', 'keys.db-wal'].map((name) => readFileSync(store.path(name))),
   );
-  return wrappedKeys.filter((key) => bytes.includes(key.subarray(13, 29)));
+  // One pass for all keys: a search for each would read the files a thousand times.
+  const starts = new Set(wrappedKeys.map((key) => key.readInt32LE(13)));
+  const found = new Set();
+  for (let at = 0; at + 16 <= bytes.length; at++)
+    if (starts.has(bytes.readInt32LE(at))) found.add(bytes.toString('hex', at, at + 16));
+  return wrappedKeys.filter((key) => found.has(key.toString('hex', 13, 29)));
 }
 
 async function wrappedKeysById() {
