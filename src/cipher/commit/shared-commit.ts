@@ -172,10 +172,11 @@ function sizeOf(events: AuditEvent[]): Size {
 
 function mergeInserts(jobs: Append[]): Insert[] {
   const byTable = new Map<string, Insert>();
-  for (const insert of jobs.flatMap(({ inserts }) => inserts)) {
-    const merged = byTable.get(insert.table);
-    if (merged) merged.rows.push(...insert.rows);
-    else byTable.set(insert.table, { ...insert, rows: [...insert.rows] });
-  }
+  for (const { inserts } of jobs)
+    for (const insert of inserts) {
+      const merged = byTable.get(insert.table);
+      if (merged) merged.rows.push(...insert.rows);
+      else byTable.set(insert.table, { ...insert, rows: [...insert.rows] });
+    }
   return [...byTable.values()];
 }
