@@ -9,6 +9,7 @@ import { limitAnswerTime } from '../common/http/answer-deadline';
 import { BodyReader } from '../common/http/body-reader';
 import { observeRequests } from '../common/http/observe';
 import { ProblemFilter } from '../common/http/problem-filter';
+import { groupRequests } from '../common/http/request-groups';
 import { DtoPipe } from '../common/http/validation';
 import { Logger } from '../common/observability/logger';
 import { Metrics } from '../common/observability/metrics';
@@ -21,6 +22,7 @@ export function installPipeline(
 ): void {
   const [guard, logger, settings] = [app.get(Guard), app.get(Logger), app.get(Settings)];
   guard.install(fastify);
+  groupRequests(fastify);
   // All who are not authenticated have one share of the budget between them.
   const ownerOf = (request: FastifyRequest) => callerOf(request) ?? '';
   new BodyReader({ limitOf: bodyLimitOf, ownerOf }).install(fastify);
