@@ -16,12 +16,13 @@ const COLUMNS = [
 
 /** The rows that store the entries of one commit. */
 export function insertsOfEntries(entries: AuditEntry[]): Insert[] {
-  const runs = [...runsOf(entries)];
-  const blocks = runs.map((run) => {
+  const blocks: Insert['rows'] = [];
+  const index: Insert['rows'] = [];
+  for (const run of runsOf(entries)) {
     const { chainId, seq, entryCount, occurredAt, namespace, mac, texts, entries } = packBlock(run);
-    return [chainId, seq, entryCount, occurredAt, namespace, mac, texts, entries];
-  });
-  const index = runs.flatMap(indexRowsOf).map((id) => [id]);
+    blocks.push([chainId, seq, entryCount, occurredAt, namespace, mac, texts, entries]);
+    for (const id of indexRowsOf(run)) index.push([id]);
+  }
   return [
     { table: 'audit_blocks', columns: COLUMNS, rows: blocks },
     // Another block of the same millisecond may have the same row, which then serves both.

@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import { hash } from 'node:crypto';
 import type { AuditEntry } from './audit.entities';
 
@@ -42,9 +43,14 @@ export function indexRowsOf(run: AuditEntry[]): Buffer[] {
   return indexRows(first.namespace, [...tags], first.occurredAt);
 }
 
+/** Added to each tag, to keep one namespace's rows out of another's searches. */
+const shifts = new LRUCache<string, number>({
+  max: 1000,
+  memoMethod: (namespace) => parseInt(hash('sha256', namespace).slice(0, 2 * TAG_BYTES), 16),
+});
+
 export function indexRows(namespace: string, tags: number[], time: number): Buffer[] {
-  // Keeps one namespace's rows out of another's searches.
-  const shift = parseInt(hash('sha256', namespace).slice(0, 2 * TAG_BYTES), 16);
+  const shift = shifts.memo(namespace);
   return tags.map((tag) => {
     const row = Buffer.allocUnsafe(ROW_BYTES);
     row.writeUIntBE((tag + shift) % 2 ** (8 * TAG_BYTES), 0, TAG_BYTES);
