@@ -51,6 +51,20 @@ test('a row read for update is not changed by another instance before the commit
   expect(await totals('locked')).toEqual([{ slot: 1, runningTotal: 8 }]);
 });
 
+test('insertAtomically does not join a running transaction, which may be rolled back', async () => {
+  const columns = ['name', 'slot', 'total'];
+  let inserted;
+  const undone = database.atomically(async (manager) => {
+    await manager.query("INSERT INTO totals VALUES ('apart', 1, 1)");
+    inserted = database.insertAtomically([{ table: 'totals', columns, rows: [['apart', 2, 2]] }]);
+    await sleep(10);
+    throw new Error('undone');
+  });
+  await expect(undone).rejects.toThrow('undone');
+  await inserted;
+  expect(await totals('apart')).toEqual([{ slot: 2, runningTotal: 2 }]);
+});
+
 test('insertOrAdd adds to the rows that exist, and inserts the others', async () => {
   const add = (...rows) =>
     insertOrAdd(

@@ -88,7 +88,11 @@ class SqliteDatabase extends Database {
       ...{ type: 'better-sqlite3', driver: sqliteDriver(), database: location.file },
       // SQLite would wait for a lock on the event loop; we retry without blocking it.
       timeout: 0,
-      prepareDatabase: configureSqlite,
+      prepareDatabase(connection: SqliteConnection) {
+        configureSqlite(connection);
+        // Every commit empties this connection's cache, which takes longer for a large one.
+        connection.pragma('cache_size = -1000');
+      },
     });
     this.writer = new SqliteThread(location.file);
     this.reader = new SqliteThread(location.file);
@@ -130,9 +134,7 @@ class SqliteDatabase extends Database {
   }
 
   async insertAtomically(inserts: Insert[]): Promise<void> {
-    await this.retry(() =>
-      this.writer.oneAtATime(() => this.writer.send({ inserts, commit: true })),
-    );
+    await this.retry(() => this.writer.sendBetweenTransactions({ inserts, commit: true }));
   }
 
   scrub(): Promise<void> {

@@ -29,6 +29,12 @@ export class SqliteThread {
     return reply;
   }
 
+  /** For a whole transaction. It need not hold the thread, which takes its requests in order. */
+  sendBetweenTransactions(request: SqliteRequest): Promise<unknown> {
+    const isFree = this.oneAtATime.activeCount + this.oneAtATime.pendingCount === 0;
+    return isFree ? this.send(request) : this.oneAtATime(() => this.send(request));
+  }
+
   close(): Promise<void> {
     return this.oneAtATime(() => {
       this.isClosed = true;
