@@ -28,6 +28,25 @@ test('jobs that arrive during a run share the next, up to the batch limit', asyn
   expect(runs.map(({ jobs }) => jobs.join(''))).toEqual(['a', 'bcd', 'e']);
 });
 
+test('a job that follows a lone one starts at once, until jobs come together again', async () => {
+  const runs = [];
+  const { batcher } = controlledBatcher({
+    isEagerWhenQuiet: true,
+    run: async (jobs) => {
+      runs.push(jobs.join(''));
+      return jobs;
+    },
+  });
+  const submitAll = (jobs) => Promise.all([...jobs].map((job) => batcher.submit(job, ONE)));
+  await submitAll('a');
+  const lone = submitAll('b');
+  expect(runs).toEqual(['a', 'b']);
+  await lone;
+  await submitAll('cde');
+  await submitAll('fg');
+  expect(runs).toEqual(['a', 'b', 'c', 'de', 'fg']);
+});
+
 test('a full batch is sent off before the callers of the last one go on', async () => {
   const steps = [];
   const { batcher } = controlledBatcher({

@@ -10,10 +10,16 @@ interface Batching {
   batchLimit: Size;
   /** With this many items waiting, a batch starts at once, without yielding to the event loop. */
   eagerItems?: number;
+  /** So does a job that comes while the batcher is quiet, since no other is likely to join it. */
+  isEagerWhenQuiet?: boolean;
 }
 
 /** Small batches that start early, so that the database works on one while we prepare the next. */
-export const PIPELINED: Batching = { batchLimit: { items: 400, bytes: 2 * MIB }, eagerItems: 24 };
+export const PIPELINED: Batching = {
+  batchLimit: { items: 400, bytes: 2 * MIB },
+  eagerItems: 24,
+  isEagerWhenQuiet: true,
+};
 
 interface BatcherOptions<Job, Result> extends Batching {
   /** Answers each job, in order. If it throws, the batch and everything waiting fail with it. */
@@ -35,6 +41,8 @@ export class Batcher<Job, Result> {
   private readonly queued: Size = { items: 0, bytes: 0 };
   private draining?: Promise<void>;
   private startBatch?: () => void;
+  /** The last batch had one job, and no other arrived while it ran. */
+  private isQuiet = false;
 
   constructor(private readonly options: BatcherOptions<Job, Result>) {}
 
@@ -62,9 +70,9 @@ export class Batcher<Job, Result> {
 
   private async drain(): Promise<void> {
     while (this.waiting.length > 0) {
+      const isEager = this.isWorthStarting || (this.isQuiet && this.options.isEagerWhenQuiet);
       // Not a timer: it only lets requests that the event loop has already received join in.
-      if (!this.isWorthStarting)
-        await new Promise<void>((start) => setImmediate((this.startBatch = start)));
+      if (!isEager) await new Promise<void>((start) => setImmediate((this.startBatch = start)));
       const batch = this.take(this.nextBatchLength());
       try {
         const results = await this.options.run(batch.map(({ job }) => job));
@@ -75,6 +83,7 @@ export class Batcher<Job, Result> {
         // Queued jobs fail too, or each batch would wait for its own timeout in the same outage.
         for (const waiter of [...batch, ...this.take(this.waiting.length)]) waiter.reject(error);
       }
+      this.isQuiet = batch.length === 1 && this.waiting.length === 0;
     }
     this.draining = undefined;
   }
