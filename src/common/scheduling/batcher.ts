@@ -10,7 +10,7 @@ interface Batching {
   batchLimit: Size;
   /** With this many items waiting, a batch starts at once, without yielding to the event loop. */
   eagerItems?: number;
-  /** So does a job that comes while the batcher is quiet, since no other is likely to join it. */
+  /** A job that follows a lone job starts at once, since no other is likely to join it. */
   isEagerWhenQuiet?: boolean;
 }
 

@@ -90,7 +90,7 @@ class SqliteDatabase extends Database {
       timeout: 0,
       prepareDatabase(connection: SqliteConnection) {
         configureSqlite(connection);
-        // Every commit empties this connection's cache, which takes longer for a large one.
+        // Only 1,000 KiB: every commit empties this cache, and a large one takes longer to empty.
         connection.pragma('cache_size = -1000');
       },
     });

@@ -19,7 +19,7 @@ export class SqliteThread {
     });
   }
 
-  /** Call only from within `oneAtATime`. */
+  /** Call only from within `oneAtATime`, or through `sendBetweenTransactions`. */
   async send(request: SqliteRequest): Promise<Exclude<Reply, { code: string }>> {
     // Or it would start the thread again, which keeps the process from ending.
     if (this.isClosed) throw fromSqliteError({ code: 'SQLITE_MISUSE' });
